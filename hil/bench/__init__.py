@@ -1,0 +1,1 @@
+"""The rack as a suite sees it: instrument roles, a powered board and its safety checks."""

@@ -1,0 +1,1 @@
+"""I2C, SPI, shift protocols and GPIO on one FTDI port."""

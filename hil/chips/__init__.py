@@ -1,0 +1,1 @@
+"""One folder per chip: its typed driver and its claims."""

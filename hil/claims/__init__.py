@@ -1,0 +1,1 @@
+"""What a datasheet promises, and how a reading is judged against it."""

@@ -1,0 +1,31 @@
+"""Verdicts: where a reading's whole interval lies against its limits."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+
+
+class Verdict(StrEnum):
+    """From worst to best."""
+
+    FAIL = "fail"
+    ERROR = "error"
+    MARGINAL = "marginal"
+    PASS = "pass"
+    SKIPPED = "skipped"
+
+
+_SEVERITY = {verdict: rank for rank, verdict in enumerate(Verdict)}
+
+
+def judge(value: float, uncertainty: float, low: float | None, high: float | None) -> Verdict:
+    """Limits are inclusive."""
+    bottom, top = value - uncertainty, value + uncertainty
+    if (low is not None and top < low) or (high is not None and bottom > high):
+        return Verdict.FAIL
+    if (low is not None and bottom < low) or (high is not None and top > high):
+        return Verdict.MARGINAL
+    return Verdict.PASS
+
+
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    return min(verdicts, key=_SEVERITY.__getitem__, default=Verdict.SKIPPED)

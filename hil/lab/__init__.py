@@ -1,0 +1,45 @@
+"""The labs, as one package: `hil.lab.fixtures`, `hil.lab.instruments`, `hil.lab.suites` and so on.
+
+A user's own lab is searched before the bundled one. In a wheel the bundled lab sits in this folder; in
+a checkout it is the repository's root.
+"""
+
+import importlib
+from pathlib import Path
+from types import ModuleType
+
+from hil.core.errors import UsageError, unknown
+
+_HERE = Path(__file__).resolve().parent
+BUNDLED = _HERE if (_HERE / "suites").is_dir() else _HERE.parent.parent
+_LAB_FOLDERS = ("suites", "fixtures", "instruments")
+
+__path__ = [str(BUNDLED)]
+
+
+def find_lab(start: Path) -> Path | None:
+    """The nearest folder at or above `start` that has a `conftest.py` and a lab's folders."""
+    for folder in (start, *start.parents):
+        if (folder / "conftest.py").is_file() and sum((folder / name).is_dir() for name in _LAB_FOLDERS) >= 2:
+            return folder
+    return None
+
+
+def use_lab(folder: Path | None) -> None:
+    """Search this lab first."""
+    own = [] if folder is None or folder.resolve() == BUNDLED else [str(folder.resolve())]
+    __path__[:] = [*own, str(BUNDLED)]
+    importlib.invalidate_caches()
+
+
+def lab_files(pattern: str) -> dict[str, Path]:
+    """The labs' files that match, by name without the suffix. A user's file hides a bundled one."""
+    return {path.stem: path for lab in reversed(__path__) for path in sorted(Path(lab).glob(pattern))}
+
+
+def lab_module(folder: str, name: str, kind: str) -> ModuleType:
+    """Import `folder/name.py` from the labs. `kind` is what to call it if it is not there."""
+    files = lab_files(f"{folder}/[!_]*.py")
+    if name not in files:
+        raise UsageError(unknown(kind, name, files))
+    return importlib.import_module(f"hil.lab.{folder}.{name}")

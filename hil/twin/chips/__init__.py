@@ -1,0 +1,1 @@
+"""The chips' twins, written from the datasheets and apart from the drivers."""

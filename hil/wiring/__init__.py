@@ -1,0 +1,1 @@
+"""Rack and board files: what is connected where."""
