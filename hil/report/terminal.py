@@ -1,0 +1,57 @@
+"""The few lines that end a run in the terminal."""
+
+from pathlib import Path
+
+from hil.claims.verdict import Verdict
+from hil.report.text import SIMULATED, duration, headline, printable, without_subject
+from hil.results.run import Run
+
+_COLUMNS = {
+    Verdict.PASS: "passed",
+    Verdict.FAIL: "failed",
+    Verdict.MARGINAL: "marginal",
+    Verdict.ERROR: "error",
+    Verdict.SKIPPED: "skipped",
+}
+_NAMES_SHOWN = 4
+
+
+def summary(run: Run, folder: Path) -> str:
+    width = max(map(len, ["claims", *run.chips]))
+    lines = ["claims".ljust(width) + "".join(f"{name:>10}" for name in _COLUMNS.values())]
+    for chip in run.chips:
+        counts = run.counts(chip)
+        lines.append(chip.ljust(width) + "".join(f"{counts[verdict]:>10}" for verdict in _COLUMNS))
+    if problems := _problems(run):
+        lines += ["", *problems]
+    rack_time = f"{duration(run.rack_seconds)} of {'modelled ' if run.simulated else ''}rack time"
+    lines += [
+        "",
+        f"{headline(run)} on rack {run.start['rack']} in {duration(run.wall_seconds)} ({rack_time})",
+    ]
+    if not run.complete:
+        lines.append("The run stopped before its end.")
+    if run.simulated:
+        lines.append(SIMULATED)
+    lines.append(f"Results: {folder} (open {folder / 'report.html'})")
+    return "\n".join(printable(line, 1500) for line in lines)
+
+
+def _problems(run: Run) -> list[str]:
+    lines = []
+    for verdict in (Verdict.FAIL, Verdict.MARGINAL, Verdict.ERROR):
+        # One dead instrument breaks many claims in the same words.
+        alike: dict[tuple[str, str], list[str]] = {}
+        for each in run.claims:
+            if each.verdict is verdict:
+                alike.setdefault((each.chip, each.reason), []).append(each.claim)
+        for (chip, reason), claims in alike.items():
+            names = ", ".join(claims[:_NAMES_SHOWN])
+            if len(claims) > _NAMES_SHOWN:
+                names += f" and {len(claims) - _NAMES_SHOWN} more"
+            note = without_subject(reason, chip, claims[0])
+            text = reason if note != reason and len(claims) == 1 else f"{chip} {names}: {reason}"
+            lines.append(f"{verdict.upper():<9}{text}")
+    lines += [f"{test.verdict.upper():<9}{test.id}: {test.reason}" for test in run.other_problems()]
+    lines += [f"{'BENCH':<9}{text}" for text in dict.fromkeys(run.bench_errors)]
+    return [line.replace("\n", "\n" + " " * 9) for line in lines]

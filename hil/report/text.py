@@ -1,0 +1,121 @@
+"""Words and numbers that every kind of report shares."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+from pydantic_core import from_json
+
+from hil.claims.verdict import Verdict
+from hil.core.errors import ExitStatus
+from hil.core.quantity import in_unit, parse_unit, unit_symbol
+from hil.results.run import Run
+
+SIMULATED = "SIMULATED: measured on the software twin. This is evidence about the suites, not about silicon."
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
+_PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+
+
+def printable(text: str, limit: int = 4000) -> str:
+    """Bounded, and with control characters spelt out: XML forbids them and terminals obey them."""
+    text = _CONTROL.sub(lambda match: repr(match[0])[1:-1], text[: limit + 1])
+    return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def headline(run: Run) -> str:
+    """The run's verdict in a word or two."""
+    if run.verdict is not Verdict.ERROR:
+        return "NOTHING MEASURED" if run.verdict is Verdict.SKIPPED else run.verdict.upper()
+    stopped = run.exit_status in (None, ExitStatus.INTERRUPTED)
+    return "INCOMPLETE" if stopped else "ERROR"
+
+
+def without_subject(reason: str, chip: str, claim: str) -> str:
+    """A lab note without the chip and claim that open it, for where they are already shown."""
+    return re.sub(rf"^{re.escape(chip)} {re.escape(claim)}\b:? ?", "", reason)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+class Unit:
+    """Prints base-unit values in the datasheet's unit, or else with a prefix that suits `size`."""
+
+    def __init__(self, base: str, printed: str = "", size: float = 0.0) -> None:
+        self.factor, self.symbol = 1.0, unit_symbol(base)
+        if printed and parse_unit(printed)[0] == base:
+            self.factor, self.symbol = in_unit(1.0, printed), unit_symbol(printed)
+        elif base in ("V", "A", "s", "Hz", "ohm", "W") and size and math.isfinite(size):
+            thousands = min(max(math.floor(math.log10(abs(size)) / 3), -4), 3)
+            self.factor, self.symbol = 1000.0**-thousands, _PREFIXES[thousands] + self.symbol
+
+    def number(self, value: float | None, digits: int = 5) -> str:
+        if value is None or math.isnan(value):
+            return ""
+        rounded = float(f"{value * self.factor:.{digits}g}") + 0.0
+        return f"{rounded:.{max(digits, 7)}g}"
+
+    def quantity(self, value: float | None, digits: int = 5) -> str:
+        return f"{self.number(value, digits)} {self.symbol}".strip()
+
+    def to_uncertainty(self, value: float, uncertainty: float) -> str:
+        """The value down to the second digit of the uncertainty."""
+        spread = uncertainty * self.factor
+        if not 1e-7 < spread < math.inf:
+            return self.number(value, 6)
+        return f"{value * self.factor:.{max(1 - math.floor(math.log10(spread)), 0)}f}"
+
+    def reading(self, value: float, uncertainty: float) -> str:
+        spread = f" ± {self.to_uncertainty(uncertainty, uncertainty)}" if uncertainty else ""
+        return self.to_uncertainty(value, uncertainty) + spread
+
+
+def limits_of(run: Run, chip: str, claim: str, case: str = "") -> dict[str, Any]:
+    """What the datasheet says of a claim, or of one of its cases."""
+    claims = run.chips[chip]["datasheet"]["claims"] if chip in run.chips else {}
+    stated: dict[str, Any] = claims.get(claim, {})
+    limits: dict[str, Any] = stated.get("cases", {}).get(case, stated)
+    return limits
+
+
+def unit_of(point: np.void, limits: dict[str, Any]) -> Unit:
+    return Unit(point["unit"], limits.get("unit", ""), point["value"])
+
+
+def place(channel: str, conditions: str, case: str = "") -> str:
+    """Where a point was measured: `OUT3, code=12`."""
+    stated = (
+        f"{key}={value:g}" if type(value) is float else f"{key}={value}"
+        for key, value in from_json(conditions).items()
+    )
+    return ", ".join(filter(None, (case, channel, *stated)))
+
+
+def describe_point(point: np.void, limits: dict[str, Any]) -> str:
+    where = place(point["channel"], point["conditions"], point["case"])
+    if point["behaviour"]:
+        what = "as expected" if point["value"] else "not as expected"
+    else:
+        unit = unit_of(point, limits)
+        bounds = (("min", point["low"]), ("max", point["high"]))
+        stated = ", ".join(f"{name} {unit.number(limit)}" for name, limit in bounds if not math.isnan(limit))
+        what = f"{unit.reading(point['value'], point['uncertainty'])} {unit.symbol}".strip() + f" ({stated})"
+    return f"{point['claim']} {where}".strip() + f": {what}"
+
+
+def failure_notes(run: Run, test_id: str) -> str:
+    """The lab notes of a test's worst points, then its traceback."""
+    test = run.tests[test_id]
+    lines = []
+    for claim, findings in test.findings.items():
+        lines += [printable(message, 1000) for message in findings.messages]
+        if more := findings.counts.total() - len(findings.messages):
+            lines.append(f"{claim}: {more:,} more in measurements.csv")
+    return "\n".join([*lines, printable(test.traceback[-20_000:], 40_000)]).strip()

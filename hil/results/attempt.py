@@ -1,0 +1,87 @@
+"""One attempt at a test, gathered from its events."""
+
+from __future__ import annotations
+
+from bisect import insort
+from collections import Counter
+from dataclasses import dataclass, field
+
+from hil.claims.verdict import Verdict
+from hil.results.events import Attachment, Measurement, Plot, Step, TestEnd, TestStart
+from hil.results.points import PointBuffer, Points, join, slack_of, split
+
+CUT_SHORT = "cut short: the run stopped during this test"
+_MESSAGES_KEPT = 10
+
+
+@dataclass
+class Findings:
+    """A claim's points that did not pass: how many, and the lab notes of the worst."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    worst: list[tuple[bool, float, int, str]] = field(default_factory=list)
+    """In order: failures before marginal points, then by slack, then as measured."""
+
+    def add(self, point: Measurement) -> None:
+        verdict = point["verdict"]
+        self.counts[verdict] += 1
+        message = point.get("message") or f"{point['claim']} {point['channel']}: {point['value']:g}"
+        insort(self.worst, (verdict != Verdict.FAIL, slack_of(point), self.counts[verdict], message))
+        del self.worst[_MESSAGES_KEPT:]
+
+    @property
+    def messages(self) -> list[str]:
+        return [each[-1] for each in self.worst]
+
+
+class Attempt:
+    """Until its `test_end` is seen, an attempt is an error: it was cut short."""
+
+    def __init__(self, start: TestStart) -> None:
+        self.id = start["test"]
+        self.chip = start["chip"]
+        self.description = start["description"]
+        self.started = self.ended = start["time"]
+        self.finished = False
+        self.verdict = Verdict.ERROR
+        self.reason = CUT_SHORT
+        self.traceback = ""
+        self.rack_seconds = 0.0
+        self.claims = dict.fromkeys(start["claims"], Verdict.ERROR)
+        self.findings: dict[str, Findings] = {}
+        self.steps: list[tuple[Step, int]] = []
+        """Each with the number of points measured before it."""
+        self.plots: list[Plot] = []
+        self.attachments: list[Attachment] = []
+        self.recoveries: list[str] = []
+        self.points: Points = join([])
+        self.points_by_claim: dict[str, Points] = {}
+        self._buffer = PointBuffer()
+
+    def measure(self, point: Measurement) -> None:
+        self._buffer.add(point)
+        if point["verdict"] != "pass":
+            self.findings.setdefault(point["claim"], Findings()).add(point)
+
+    def step(self, step: Step) -> None:
+        self.steps.append((step, self._buffer.count))
+        self.ended = step["time"]
+
+    def close(self, end: TestEnd | None) -> None:
+        self.points = self._buffer.finish()
+        self._buffer = PointBuffer()
+        if end is None:
+            for claim, findings in self.findings.items():
+                if findings.counts[Verdict.FAIL]:
+                    self.claims[claim] = Verdict.FAIL
+        else:
+            self.finished = True
+            self.verdict = Verdict(end["verdict"])
+            self.reason, self.traceback = end["reason"], end["traceback"]
+            self.ended, self.rack_seconds = end["time"], end["rack_seconds"]
+            self.claims = dict.fromkeys(self.claims, self.verdict)
+            self.claims |= {claim: Verdict(verdict) for claim, verdict in end["claims"].items()}
+            if self.verdict is Verdict.ERROR:
+                self.points["verdict"] = Verdict.ERROR.value
+                self.findings.clear()
+        self.points_by_claim = split(self.points, "claim")

@@ -1,0 +1,132 @@
+"""The journal: a run's record of truth, one JSON object a line."""
+
+from __future__ import annotations
+
+import errno
+import json
+import mmap
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from pydantic_core import from_json, to_json
+
+from hil.core.errors import BenchError, UsageError
+from hil.results.events import JOURNAL_FORMAT, Event
+
+JOURNAL = "journal.jsonl"
+
+
+class Journal:
+    """Appends to a folder's journal. A line is in the operating system's hands when `write` returns."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / JOURNAL
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._file = self.path.open("ab", buffering=0)
+        except OSError as error:
+            raise write_error(self.path, error) from None
+        self._cut_torn_line()
+
+    def write(self, event: Event) -> None:
+        line = _encode(event) + b"\n"
+        try:
+            while line:
+                line = line[self._file.write(line) :]
+        except OSError as error:
+            # Were space to come free, the next line would otherwise join this one's remains.
+            self._cut_torn_line()
+            raise write_error(self.path, error) from None
+
+    def sync(self) -> None:
+        """Makes what was written survive a power cut."""
+        try:
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise write_error(self.path, error) from None
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _cut_torn_line(self) -> None:
+        try:
+            size = self.path.stat().st_size
+            if not size:
+                return
+            with self.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+                whole = text.rfind(b"\n") + 1
+            if whole < size:
+                self._file.truncate(whole)
+        except OSError as error:
+            raise write_error(self.path, error) from None
+
+
+def write_error(path: Path, error: OSError) -> BenchError:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return BenchError(
+            f"cannot write {path}: the disk is full; free some space (the results so far are kept)"
+        )
+    return BenchError(f"cannot write {path}: {error.strerror or error}")
+
+
+def read_events(folder: Path) -> Iterator[Event]:
+    """Every whole line's event. A last line without its newline was torn by a kill, and is left out."""
+    path = folder / JOURNAL
+    with _open(folder) as file:
+        number = 0
+        for number, line in enumerate(file, 1):
+            if not line.endswith(b"\n") and number > 1:
+                return
+            try:
+                event: Event = from_json(line)
+                event["event"]
+            except (ValueError, TypeError, KeyError):
+                raise corrupt(folder, number) from None
+            if number == 1:
+                _check_format(path, event)
+            yield event
+        if not number:
+            raise UsageError(f"{folder} holds no results: its {JOURNAL} is empty")
+
+
+def corrupt(folder: Path, line: int) -> UsageError:
+    return UsageError(f"{folder / JOURNAL}: line {line} is corrupt; restore the file, or mend that line")
+
+
+def _open(folder: Path) -> BinaryIO:
+    try:
+        return (folder / JOURNAL).open("rb")
+    except (FileNotFoundError, NotADirectoryError):
+        if not folder.exists():
+            raise UsageError(f"{folder} is not a run: there is no such folder") from None
+        if not folder.is_dir():
+            raise UsageError(f"{folder} is not a run: it is a file; give the run's folder") from None
+        inner = max(folder.glob(f"*/{JOURNAL}"), default=None)
+        hint = f"did you mean {inner.parent}?" if inner else "give a folder that `hil run` wrote"
+        raise UsageError(f"{folder} is not a run: it has no {JOURNAL}; {hint}") from None
+    except OSError as error:
+        raise UsageError(f"cannot read {folder / JOURNAL}: {error.strerror}") from None
+
+
+def _check_format(path: Path, first: Event) -> None:
+    if first["event"] != "run_start" or not isinstance(first.get("format"), int):
+        raise UsageError(f"{path} is not the journal of a run: it does not begin with run_start")
+    if first["format"] > JOURNAL_FORMAT:
+        raise UsageError(
+            f"{path} has format {first['format']}, newer than this hil reads ({JOURNAL_FORMAT}); upgrade hil"
+        )
+
+
+def _encode(event: Event) -> bytes:
+    try:
+        return to_json(event, fallback=_plain)
+    except ValueError:
+        # A garbled reply or a file name can hold lone surrogates, which UTF-8 cannot.
+        return json.dumps(event, ensure_ascii=False, default=_plain).encode("utf-8", "replace")
+
+
+def _plain(value: Any) -> Any:
+    """numpy's numbers and arrays as Python's, and anything else as its text."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)

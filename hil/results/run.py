@@ -1,0 +1,136 @@
+"""A run as data, read from its journal."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hil.claims.verdict import Verdict, worst
+from hil.core.errors import ExitStatus
+from hil.results.attempt import Attempt
+from hil.results.claims import ClaimResult, judge_claims
+from hil.results.events import Attachment, ChipInfo, Event, InstrumentInfo, RunEnd, RunStart
+from hil.results.journal import corrupt, read_events
+
+
+@dataclass
+class Run:
+    folder: Path
+    start: RunStart
+    chips: dict[str, ChipInfo] = field(default_factory=dict)
+    instruments: list[InstrumentInfo] = field(default_factory=list)
+    tests: dict[str, Attempt] = field(default_factory=dict)
+    """By id: the last attempt at each."""
+    claims: list[ClaimResult] = field(default_factory=list)
+    bench_errors: list[str] = field(default_factory=list)
+    """Those that belong to no test."""
+    recoveries: list[str] = field(default_factory=list)
+    """The same."""
+    attachments: list[Attachment] = field(default_factory=list)
+    """The same."""
+    ends: list[RunEnd] = field(default_factory=list)
+    exit_status: int | None = None
+    """None if the run was killed, or is still going."""
+
+    @property
+    def simulated(self) -> bool:
+        return self.start["simulated"]
+
+    @property
+    def complete(self) -> bool:
+        """Every planned test ran to its end, and so did the run."""
+        planned = (test for chip in self.chips.values() for test in chip["planned"])
+        return self.exit_status not in (None, ExitStatus.INTERRUPTED) and all(
+            test in self.tests and self.tests[test].finished for test in planned
+        )
+
+    @property
+    def verdict(self) -> Verdict:
+        """The worst of everything. A run that did not come to a clean end does not pass."""
+        verdicts = [each.verdict for each in self.claims] + [each.verdict for each in self.tests.values()]
+        if self.exit_status != ExitStatus.OK or not self.complete:
+            verdicts.append(Verdict.ERROR)
+        return worst(verdicts)
+
+    @property
+    def wall_seconds(self) -> float:
+        if self.ends:
+            return sum(end["wall_seconds"] for end in self.ends)
+        return sum(test.ended - test.started for test in self.tests.values())
+
+    @property
+    def rack_seconds(self) -> float:
+        """A killed run left no total, so there the tests' own times count."""
+        by_tests = sum(test.rack_seconds for test in self.tests.values())
+        return max(sum(end["rack_seconds"] for end in self.ends), by_tests)
+
+    def counts(self, chip: str | None = None) -> Counter[Verdict]:
+        """How many claims have each verdict."""
+        return Counter(each.verdict for each in self.claims if chip in (None, each.chip))
+
+    def other_problems(self) -> list[Attempt]:
+        """Tests that failed or broke without any claim's verdict showing it."""
+        bad = (Verdict.FAIL, Verdict.ERROR)
+        return [
+            test
+            for test in self.tests.values()
+            if test.verdict in bad and not (test.chip in self.chips and set(bad) & set(test.claims.values()))
+        ]
+
+
+def read_run(folder: Path) -> Run:
+    events = read_events(folder)
+    start = next(events)
+    if start["event"] != "run_start" or not RunStart.__required_keys__ <= start.keys():
+        raise corrupt(folder, 1)
+    run = Run(folder, start)
+    test: Attempt | None = None
+    line = 1
+    try:
+        for event in events:
+            line += 1
+            if event["event"] == "measurement" and test is not None:
+                test.measure(event)
+            else:
+                test = _record(run, test, event)
+        if test is not None:
+            test.close(None)
+        run.claims = [each for chip in run.chips.values() for each in judge_claims(chip, run.tests)]
+    except (KeyError, TypeError, ValueError):
+        raise corrupt(folder, line) from None
+    return run
+
+
+def _record(run: Run, test: Attempt | None, event: Event) -> Attempt | None:
+    """Files the event, and returns the test that is open after it."""
+    if test is not None and event["event"] in ("test_start", "run_end"):
+        test.close(None)
+        test = None
+    if event["event"] == "test_start":
+        test = Attempt(event)
+        run.tests.pop(test.id, None)
+        run.tests[test.id] = test
+        run.exit_status = None
+    elif event["event"] == "chip":
+        run.chips[event["chip"]] = event
+    elif event["event"] == "instrument":
+        if event not in run.instruments:
+            run.instruments.append(event)
+    elif event["event"] == "attachment":
+        (test or run).attachments.append(event)
+    elif event["event"] == "note":
+        notes = run.bench_errors if event["kind"] == "bench_error" else (test or run).recoveries
+        notes.append(event["text"])
+    elif event["event"] == "run_end":
+        run.ends.append(event)
+        run.exit_status = event["exit_status"]
+    elif test is not None:
+        if event["event"] == "step":
+            test.step(event)
+        elif event["event"] == "plot":
+            test.plots.append(event)
+        elif event["event"] == "test_end":
+            test.close(event)
+            return None
+    return test
