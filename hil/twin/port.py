@@ -1,0 +1,104 @@
+"""An adapter port's pins on the circuit, through the board's level shifter if it has one."""
+
+from hil.twin.chip import Burst
+from hil.twin.circuit import Circuit
+from hil.twin.loads import resistor
+from hil.twin.netlist import Drive, Net
+from hil.wiring.board import BoardFile
+
+_OUTPUT_OHMS = 40.0
+_PULL_UP_OHMS = 75e3
+_ADAPTER_VOLTS = 3.3
+_CLOCK, _DATA_OUT, _DATA_IN = 0, 1, 2
+
+
+def _steady(ohms: float, volts: float) -> Drive:
+    return Drive(resistor(ohms, volts), resistor(ohms, volts))
+
+
+class CircuitPort:
+    """Implements `PortPins`."""
+
+    def __init__(self, circuit: Circuit, board: BoardFile) -> None:
+        self._circuit = circuit
+        names = [f"A{byte}{bit}" for byte in "DC" for bit in range(8)]
+        relays = (link for relay in board.relays.values() for link in (relay.joins, relay.breaks) if link)
+        wired = {net for link in (*board.fixed_links, *relays) for net in link}
+        self._nets = {bit: circuit.netlist[name] for bit, name in enumerate(names) if name in wired}
+        self._unwired = 0xFFFF & ~sum(1 << bit for bit in self._nets)
+        self._levels = self._outputs = 0
+        self._low = _steady(_OUTPUT_OHMS, 0.0)
+        shifted = board.adapter.level
+        self._released = None if shifted else _steady(_PULL_UP_OHMS, _ADAPTER_VOLTS)
+        self._swing_to(0.0 if shifted else _ADAPTER_VOLTS)
+        if shifted:
+            circuit.netlist[shifted].node.rails[0].followers.append(self._swing_to)
+        circuit.settle()
+
+    def _swing_to(self, volts: float) -> None:
+        self._volts = volts
+        self._high = _steady(_OUTPUT_OHMS, volts)
+        for bit in self._nets:
+            self._apply(bit)
+
+    def _apply(self, bit: int) -> None:
+        driven = self._high if self._levels >> bit & 1 else self._low
+        self._circuit.netlist.set_drive(
+            self._nets[bit], driven if self._outputs >> bit & 1 else self._released
+        )
+
+    def drive(self, levels: int, outputs: int) -> None:
+        changed = ((levels ^ self._levels) & outputs | outputs ^ self._outputs) & ~self._unwired
+        self._levels, self._outputs = levels, outputs
+        if not changed:
+            return
+        self._circuit.sync()
+        bits = [bit for bit in self._nets if changed >> bit & 1]
+        # Pins that change together reach the chip so that data moves while the clock is low.
+        if bits[0] == _CLOCK and (levels & 1 or not outputs & 1):
+            bits.append(bits.pop(0))
+        for bit in bits:
+            self._apply(bit)
+        self._circuit.settle()
+
+    def sample(self) -> int:
+        self._circuit.sync()
+        threshold = max(self._volts, 1.0) / 2
+        levels = (self._levels | ~self._outputs) & self._unwired
+        for bit, net in self._nets.items():
+            if net.node.on > threshold:
+                levels |= 1 << bit
+        return levels
+
+    def burst(self, bits: int, count: int, period: float) -> int | None:
+        circuit = self._circuit
+        circuit.sync()
+        nets = [self._nets.get(bit) for bit in (_CLOCK, _DATA_OUT, _DATA_IN)]
+        if not self._outputs & 1 or self._levels & 1 or any(net and self._is_observed(net) for net in nets):
+            return None
+        clock, data, read = (self._chip_pin(net) if net else None for net in nets)
+        if clock is None or circuit.chip.level[clock]:
+            return None
+        if any(pin and self._volts <= circuit.chip.thresholds(pin)[1] for pin in (clock, data)):
+            return None
+        sending = self._outputs >> _DATA_OUT & 1
+        seen = circuit.chip.burst(Burst(clock, data, read, bits if sending else None, count, period))
+        if seen is None:
+            return None
+        if sending and _DATA_OUT in self._nets:
+            self._levels = self._levels & ~(1 << _DATA_OUT) | (bits & 1) << _DATA_OUT
+            self._apply(_DATA_OUT)
+        circuit.settle()
+        # With no chip pin on it, the input just stays where the board holds it.
+        return seen if read else ((1 << count) - 1) * (self.sample() >> _DATA_IN & 1)
+
+    def _is_observed(self, net: Net) -> bool:
+        """A scope must see each edge, and an SMU or a rail on the net may overpower it."""
+        circuit, node = self._circuit, net.node
+        if node.rails:
+            return True
+        return any(other in circuit.recordings or other.name in circuit.sources for other in node.nets)
+
+    def _chip_pin(self, net: Net) -> str | None:
+        level = self._circuit.chip.level
+        return next((other.name for other in net.node.nets if other.name in level), None)
