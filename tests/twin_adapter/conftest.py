@@ -86,7 +86,7 @@ class SpiPins(Pins):
         self.target.select(not self.levels & 8)
 
     def shift(self, bits, count):
-        return self.target.burst(bits, count)
+        return super().shift(bits, count) if self.levels & 8 else self.target.burst(bits, count)
 
 
 class Rig:
