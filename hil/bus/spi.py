@@ -51,8 +51,7 @@ class Spi:
         self._refuse_if_held()
 
         def step(program: Program) -> None:
-            self._prepare(program)
-            self._set_select(program, high=False)
+            self._select(program)
             program.pause(seconds)
             self._deselect(program)
 
@@ -65,7 +64,7 @@ class Spi:
         self._refuse_if_held()
         try:
             self._port.record("spi", "CS held low")
-            self._port.run([self._prepare, partial(self._set_select, high=False)])
+            self._port.run([self._select])
             self._held = True
             yield
         finally:
@@ -86,9 +85,7 @@ class Spi:
 
     def _build(self, data: bytes, bits: int, read: bool, program: Program) -> Callable[[bytes], bytes]:
         self._port.record("spi", "write" if bits == 8 * len(data) else f"write {bits} bits of", data)
-        self._prepare(program)
-        if not self._held:
-            self._set_select(program, high=False)
+        self._select(program)
         program.set_clock(self._ticks)
         received = program.shift(data, bits, read)
         if not self._held:
@@ -112,12 +109,15 @@ class Spi:
         if program.set_pins(driven | DATA_IN, levels, driven):
             program.pause(self._guard)
 
-    def _set_select(self, program: Program, high: bool) -> None:
-        program.drive(self._cs, high)
-        program.pause(self._guard)
+    def _select(self, program: Program) -> None:
+        self._prepare(program)
+        if not self._held:
+            program.drive(self._cs, False)
+            program.pause(self._guard)
 
     def _deselect(self, program: Program) -> None:
         # If the pins were released inside a selected() block, the board may have no power by now.
         if program.outputs & self._cs:
             program.pause(self._guard)
-            self._set_select(program, high=True)
+            program.drive(self._cs, True)
+            program.pause(self._guard)
