@@ -1,0 +1,224 @@
+"""What SCPI drivers share: checked messages, strict replies and a memory of the settings in force."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import ClassVar, TypeVar
+
+from hil.bench.link import Link
+from hil.bench.roles import Instrument, Speed
+from hil.core.clock import Clock
+from hil.core.errors import InstrumentError, UnsupportedError
+
+T = TypeVar("T")
+
+CYCLES: dict[Speed, float] = {"fast": 0.1, "normal": 1.0, "fine": 10.0}
+NO_VALUE = 9e37
+"""Instruments send a magnitude above this for an overflow or for no measurement."""
+
+_RESET_TIME = 5.0
+_DEEPEST_QUEUE = 32
+_NEXT_ERROR = ":SYST:ERR?"
+_UNREAD_REPLY_ERRORS = (-410, -420)
+_LAST_ERROR = re.compile(r'(?:^|;)([+-]?[0-9]+), ?"(.*)"$')
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_SCIENTIFIC = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?[eE][+-][0-9]{2,3}")
+
+
+def number(text: str) -> float:
+    """A number in any form. Use it only where a wrong value would be noticed."""
+    if not _NUMBER.fullmatch(text):
+        raise ValueError(f"expected a number, got {text!r:.80}")
+    return float(text)
+
+
+def scientific(text: str) -> float:
+    """A reading with its whole exponent: `1.25E-0` and `1.25` are what is left of `1.25E-03`."""
+    if not _SCIENTIFIC.fullmatch(text):
+        raise ValueError(f"expected a number with an exponent, got {text!r:.80}")
+    return float(text)
+
+
+def flag(text: str) -> bool:
+    if text not in ("0", "1", "+0", "+1", "OFF", "ON"):
+        raise ValueError(f"expected on or off, got {text!r:.80}")
+    return text in ("1", "+1", "ON")
+
+
+def on_off(on: bool) -> str:
+    return "ON" if on else "OFF"
+
+
+def polls(clock: Clock, seconds: float) -> Iterator[None]:
+    """Yields at once, then at widening gaps, and a last time when `seconds` have passed."""
+    deadline, gap = clock.now() + seconds, 0.002
+    yield
+    while (left := deadline - clock.now()) > 1e-6:
+        clock.sleep(min(gap, left), "polling")
+        gap = min(gap * 1.5, 0.1)
+        yield
+
+
+def read_identity(link: Link, pattern: str) -> str:
+    """The reply to `*IDN?`, whose start must match `pattern`."""
+
+    def parse(reply: str) -> str:
+        if reply.count(",") < 3 or not re.match(pattern, reply, re.IGNORECASE):
+            raise ValueError(
+                f"{link.entry.address} answers as {reply!r:.100}; correct the model or the address "
+                "in the rack file"
+            )
+        return reply
+
+    return link.query("*IDN?", parse, repeatable=True)
+
+
+def _no_replies() -> None:
+    return None
+
+
+class ScpiInstrument(Instrument):
+    """A base for drivers. Commands are written from the root, as in `:OUTP ON`.
+
+    Every message ends by asking for the `witnesses` and the error queue. That shows a refused command and
+    an instrument that was reset, and a reply that was cut short lacks the error text's closing quote.
+    """
+
+    IDENTITY: ClassVar[str]
+    """A pattern for the start of the reply to `*IDN?`."""
+    JOINS_COMMANDS: ClassVar[bool] = True
+    """Whether one message may hold several commands."""
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self.witnesses: dict[str, str] = {}
+        """Queries, with replies that a reset or a power cycle would change."""
+        self._in_force: dict[str, Sequence[str]] = {}
+        self._prepared = False
+
+    @abstractmethod
+    def switch_off(self) -> None:
+        """The work of `make_safe`: send it with `urgent=True`, starting with `*CLS`."""
+
+    @abstractmethod
+    def set_up(self) -> None:
+        """The work of `prepare`, which ends by naming the `witnesses`."""
+
+    def identify(self) -> str:
+        return read_identity(self.link, self.IDENTITY)
+
+    def make_safe(self) -> None:
+        self._forget()
+        self.switch_off()
+
+    def prepare(self) -> None:
+        self._forget()
+        self.set_up()
+        self._prepared = True
+
+    def ensure_prepared(self) -> None:
+        if not self._prepared:
+            self.prepare()
+
+    def _forget(self) -> None:
+        self._prepared = False
+        self.witnesses.clear()
+        self._in_force.clear()
+
+    def unsupported(self, problem: str) -> UnsupportedError:
+        return UnsupportedError(f"{self.link} {problem}")
+
+    def changed(self, setting: str, *commands: str) -> Sequence[str]:
+        """The commands, or none if they are what was last sent for this setting. Send what it gives."""
+        if self._in_force.get(setting) == commands:
+            return ()
+        self._in_force[setting] = commands
+        return commands
+
+    def reset(self, *then: str) -> None:
+        self.ask(("*RST", "*CLS", *then, "*OPC?"), flag, takes=_RESET_TIME)
+
+    def send(self, *commands: str) -> None:
+        """Settings that are safe to repeat. With none, this only checks the instrument."""
+        self.ask(commands, _no_replies)
+
+    def ask(
+        self,
+        commands: Sequence[str],
+        parse: Callable[..., T],
+        *,
+        takes: float = 0.0,
+        repeatable: bool = True,
+        urgent: bool = False,
+    ) -> T:
+        """Send commands and queries. `parse` gets one argument for each query's reply.
+
+        After a failure the instrument is asked what went wrong before anything is repeated, unless the
+        message is `urgent`, as switching off is.
+        """
+        wanted = sum("?" in command for command in commands)
+
+        def read(reply: str) -> T:
+            replies, code, text = _split(reply)
+            if len(replies) == wanted + len(self.witnesses) and (lost := self._lost(replies[wanted:])):
+                raise ValueError(lost)
+            if code:
+                raise self.link.error(";".join(commands) or _NEXT_ERROR, f'it reports error {code}, "{text}"')
+            if len(replies) != wanted + len(self.witnesses):
+                raise ValueError(f"the reply {reply!r:.120} does not have one part for each query")
+            return parse(*replies[:wanted])
+
+        try:
+            return self.link.query(
+                self._messages(commands),
+                read,
+                takes=takes,
+                repeatable=repeatable,
+                before_repeat=None if urgent else lambda: self._explain(commands),
+            )
+        except BaseException:
+            self._in_force.clear()
+            raise
+
+    def _messages(self, commands: Sequence[str]) -> str | Sequence[str]:
+        every = (*commands, *self.witnesses, _NEXT_ERROR)
+        return ";".join(every) if self.JOINS_COMMANDS else every
+
+    def _lost(self, replies: Sequence[str]) -> str | None:
+        for (query, expected), reply in zip(self.witnesses.items(), replies, strict=True):
+            if reply.lstrip("+") != expected:
+                return (
+                    f"{query} gives {reply!r:.40}, not {expected!r}: it was reset, lost power, "
+                    "tripped or was changed by hand"
+                )
+        return None
+
+    def _explain(self, commands: Sequence[str]) -> None:
+        """A command error discards the rest of its message, so silence may be a refusal."""
+
+        def read(reply: str) -> tuple[str | None, int, str]:
+            replies, code, text = _split(reply)
+            return self._lost(replies), code, text
+
+        command = ";".join(commands) or _NEXT_ERROR
+        for _ in range(_DEEPEST_QUEUE):
+            try:
+                lost, code, text = self.link.query(self._messages(()), read)
+            except InstrumentError as error:
+                problem = str(error).rpartition(f"{_NEXT_ERROR}': ")[2]
+                raise self.link.error(command, problem) from None
+            if lost:
+                raise self.link.error(command, lost)
+            if not code:
+                return
+            if code not in _UNREAD_REPLY_ERRORS:
+                raise self.link.error(command, f'it reports error {code}, "{text}"')
+
+
+def _split(reply: str) -> tuple[list[str], int, str]:
+    """The replies to the queries, and the error's code and text, which may itself hold a `;`."""
+    error = _LAST_ERROR.search(reply)
+    if error is None:
+        raise ValueError(f"the reply {reply!r:.120} is garbled or cut short")
+    before = reply[: error.start()]
+    return [part.strip() for part in before.split(";")] if before else [], int(error[1]), error[2]

@@ -1,0 +1,221 @@
+"""What the source-measure units share. Each model adds its commands and its accuracy tables."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from hil.bench.accuracy import Ranges, nominal_range
+from hil.bench.link import Link
+from hil.bench.roles import Smu, Speed
+from hil.bench.scpi import CYCLES, NO_VALUE, ScpiInstrument, flag, number, on_off, scientific
+from hil.core.errors import ComplianceError, SuiteError
+from hil.core.reading import Reading
+
+UNITS = {"VOLT": "V", "CURR": "A"}
+OTHER = {"VOLT": "CURR", "CURR": "VOLT"}
+
+OVER_RANGE = 1.05
+FAST_NOISE = 0.01 / 100  # of the range; the tables hold from 1 mains cycle up
+# Above 42 V a unit needs its interlock, without which it may give less than was set. Unconfirmed.
+MOST = {"VOLT": 42.0, "CURR": 1.05}
+FULL_CURRENT_VOLTS, HIGH_VOLTAGE_AMPS = 21.0, 0.105
+LEAST_LIMIT = {"VOLT": 0.02, "CURR": 1e-8}
+GENTLE_LIMIT = {"VOLT": 2.0, "CURR": 1e-4}
+# Source readback, autozero and autoranging each repeat the integration.
+MOST_INTEGRATIONS = 12
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """Command templates. `{f}` is the function, `{other}` the opposite one and `{n}` the channel."""
+
+    function: tuple[str, ...]
+    source_range: str
+    level: str
+    limit: Mapping[str, str]
+    """By the function that is sourced, as `tripped` is."""
+    four_wire: tuple[str, ...]
+    output: str
+    sense: tuple[str, ...]
+    cycles: str
+    read: str
+    sense_range: str
+    tripped: Mapping[str, str]
+
+
+class _Source(NamedTuple):
+    function: str
+    range: float
+    limit: float
+
+
+class ScpiSmu(ScpiInstrument, Smu):
+    """Sources on a fixed range, since a range change overshoots. Measures on autorange, since a fixed
+    range below the limit would become the limit.
+    """
+
+    DIALECT: ClassVar[Dialect]
+    SOURCE_ACCURACY: ClassVar[Mapping[str, Ranges]]
+    MEASURE_ACCURACY: ClassVar[Mapping[str, Ranges]]
+    CHANNELS: ClassVar[int] = 1
+    READS_ONLY_WHEN_ON: ClassVar[bool] = False
+    """Whether a reading with the output off does harm, so that the output is checked beforehand."""
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._source: _Source | None = None
+        self._may_be_on = False
+        self._four_wire: bool | None = None
+        self._output = self.DIALECT.output.format(n=link.entry.channel)
+
+    @abstractmethod
+    def configure(self) -> None:
+        """Output off and open, two-wire, and the off state as a witness."""
+
+    def split_reading(self, reply: str) -> tuple[float, bool]:
+        """The value, and whether the reply itself shows compliance."""
+        return scientific(reply), False
+
+    def identify(self) -> str:
+        self._check_channel()
+        return super().identify()
+
+    def set_up(self) -> None:
+        self._check_channel()
+        self._source = None
+        self.configure()
+        self._may_be_on = self._four_wire = False
+
+    def source_voltage(self, volts: float, limit: float) -> Reading:
+        return self._set_source("VOLT", volts, limit)
+
+    def source_current(self, amps: float, limit: float) -> Reading:
+        return self._set_source("CURR", amps, limit)
+
+    def set_four_wire(self, on: bool) -> None:
+        self.ensure_prepared()
+        if on == self._four_wire:
+            return
+        self._need_output_off("change between two and four wires")
+        self._four_wire = None
+        self.send(*(f"{self._fill(each)} {on_off(on)}" for each in self.DIALECT.four_wire))
+        self._four_wire = on
+
+    def set_output(self, on: bool) -> None:
+        if on:
+            self.ensure_prepared()
+            if self._source is None:
+                raise SuiteError(f"{self.link}: set a level and a limit before switching the output on")
+            self.send()  # After a reset the output would come on with other settings.
+            self._may_be_on = True
+        query, command = f"{self._output}?", f"{self._output} {on_off(on)}"
+        self.witnesses.pop(query, None)
+        if self.ask((command, query), flag, urgent=not on) != on:
+            raise self.link.error(command, "the output did not follow; check its interlock and protection")
+        self._may_be_on = on
+        if on:
+            self.witnesses[query] = "1"
+
+    def measure_current(self, speed: Speed = "normal", *, allow_compliance: bool = False) -> Reading:
+        return self._measure("CURR", speed, allow_compliance)
+
+    def measure_voltage(self, speed: Speed = "normal", *, allow_compliance: bool = False) -> Reading:
+        return self._measure("VOLT", speed, allow_compliance)
+
+    def confirm_off(self, commands: Sequence[str]) -> None:
+        """Send commands whose queries each ask whether an output is on."""
+        if self.ask(("*CLS", *commands), lambda *states: any(map(flag, states)), urgent=True):
+            raise self.link.error(";".join(commands), "an output is still on; switch it off by hand")
+
+    def _fill(self, template: str, function: str = "VOLT") -> str:
+        return template.format(f=function, other=OTHER[function], n=self.link.entry.channel)
+
+    def _check_channel(self) -> None:
+        if self.link.entry.channel > self.CHANNELS:
+            raise self.unsupported(f"has no channel {self.link.entry.channel}; correct the rack file")
+
+    def _need_output_off(self, action: str) -> None:
+        if self._may_be_on:
+            raise SuiteError(f"{self.link}: switch the output off to {action}")
+
+    def _choose_range(self, function: str, level: float) -> float:
+        """With room to step: 20 V, or ten times the first current up to 100 mA (all of that from zero)."""
+        room = 20.0 if function == "VOLT" else min(10 * abs(level), 0.1) or 0.1
+        ranges = self.SOURCE_ACCURACY[function]
+        return next(each for each in ranges if each * OVER_RANGE >= max(abs(level), room))
+
+    def _set_source(self, function: str, level: float, limit: float) -> Reading:
+        other, unit, dialect = OTHER[function], UNITS[function], self.DIALECT
+        setting = f"{level:g} {unit} with a limit of {limit:g} {UNITS[other]}"
+        if not (abs(level) <= MOST[function] and LEAST_LIMIT[other] <= limit <= MOST[other]):
+            raise self.unsupported(f"cannot source {setting}")
+        present = self._source if self._prepared else None
+        if self._may_be_on and present is not None:
+            if function != present.function:
+                self._need_output_off("change between sourcing voltage and current")
+            if abs(level) > present.range * OVER_RANGE:
+                self._need_output_off(
+                    f"go from the {present.range:g} {unit} range to {level:g} {unit}, since a range "
+                    "change overshoots; start a sweep at its largest level"
+                )
+            span = present.range
+        else:
+            span = self._choose_range(function, level)
+        volts, amps = (span, limit) if function == "VOLT" else (limit, span)
+        if volts > FULL_CURRENT_VOLTS and amps > HIGH_VOLTAGE_AMPS:
+            raise self.unsupported(f"cannot source {setting}: above 21 V it gives 105 mA at most")
+
+        self.ensure_prepared()
+        set_level, set_limit = (
+            self._fill(dialect.level, function),
+            self._fill(dialect.limit[function], function),
+        )
+        commands: list[str] = []
+        same_range = present is not None and (present.function, present.range) == (function, span)
+        if not same_range:
+            self._source = None
+            # The old level and limit may not be legal on the new range.
+            commands += [self._fill(each, function) for each in dialect.function]
+            commands += self.changed("level", f"{set_level} 0")
+            commands += self.changed("limit", f"{set_limit} {GENTLE_LIMIT[other]:g}")
+            commands.append(f"{self._fill(dialect.source_range, function)} {span:g}")
+        new_level = self.changed("level", f"{set_level} {level:.7g}")
+        new_limit = self.changed("limit", f"{set_limit} {limit:.7g}")
+        # Neither level is ever applied with a looser limit than its own.
+        loosening = same_range and present is not None and limit > present.limit
+        self.send(*commands, *((*new_level, *new_limit) if loosening else (*new_limit, *new_level)))
+        self._source = _Source(function, span, limit)
+        return self.SOURCE_ACCURACY[function][span].reading(level, unit)
+
+    def _measure(self, function: str, speed: Speed, allow_compliance: bool) -> Reading:
+        source, dialect, ranges = self._source, self.DIALECT, self.MEASURE_ACCURACY[function]
+        if source is None or f"{self._output}?" not in self.witnesses:
+            raise SuiteError(f"{self.link}: switch the output on before measuring")
+        if self.READS_ONLY_WHEN_ON:
+            self.send()
+        read = self._fill(dialect.read, function)
+        commands = [
+            *self.changed("sense", *(self._fill(each, function) for each in dialect.sense)),
+            *self.changed("cycles", f"{self._fill(dialect.cycles, function)} {CYCLES[speed]:g}"),
+            read,
+            self._fill(dialect.tripped[source.function]),
+        ]
+        # The quantity that is sourced is measured on the source's range.
+        if function != source.function:
+            commands.append(self._fill(dialect.sense_range, function))
+
+        def parse(reply: str, tripped: str, reported: str | None = None) -> tuple[float, bool, float]:
+            value, limited = self.split_reading(reply)
+            span = source.range if reported is None else nominal_range(ranges, number(reported))
+            return value, flag(tripped) or limited, span
+
+        takes = MOST_INTEGRATIONS * CYCLES[speed] / self.link.line_frequency
+        value, limited, span = self.ask(commands, parse, takes=takes)
+        if limited and not allow_compliance:
+            limit = f"{source.limit:g} {UNITS[OTHER[source.function]]}"
+            raise ComplianceError(f"{self.link}: {read!r}: the output is at its limit of {limit}")
+        if abs(value) >= NO_VALUE:
+            raise self.link.error(read, "the reading overflowed or was not taken")
+        reading = ranges[span].reading(value, UNITS[function])
+        return reading.widened(FAST_NOISE * span) if speed == "fast" else reading

@@ -1,0 +1,143 @@
+"""What the bench supplies share. Each model adds its commands, its limits and its accuracy."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
+
+from hil.bench.accuracy import Accuracy
+from hil.bench.link import Link
+from hil.bench.roles import Supply
+from hil.bench.scpi import NO_VALUE, ScpiInstrument, flag, on_off
+from hil.core.errors import ComplianceError, SuiteError
+from hil.core.reading import Reading
+
+Regulation = Literal["voltage", "current", "none"]
+
+
+class Channel(NamedTuple):
+    most_volts: float
+    least_amps: float
+    most_amps: float
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """Command templates. `{n}` is the channel and `{x}` the value."""
+
+    volts: str
+    limit: str
+    output: str
+    is_on: str
+    on_reply: str
+    measure: Mapping[str, str]
+    """By unit."""
+    regulation: str
+
+
+class ScpiSupply(ScpiInstrument, Supply):
+    """Each output that is on is a witness, since a reset switches it off."""
+
+    DIALECT: ClassVar[Dialect]
+    CHANNELS: ClassVar[Mapping[int, Channel]]
+    SETTING_ACCURACY: ClassVar[Accuracy]
+    READBACK_ACCURACY: ClassVar[Mapping[str, Accuracy]]
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._settings: dict[int, tuple[float, float]] = {}
+
+    @abstractmethod
+    def parse_reading(self, reply: str) -> float: ...
+
+    @abstractmethod
+    def parse_regulation(self, reply: str) -> Regulation: ...
+
+    def switch_off(self) -> None:
+        off = [self.DIALECT.output.format(n=n, x="OFF") for n in reversed(list(self.CHANNELS))]
+        queries = [self.DIALECT.is_on.format(n=n) for n in self.CHANNELS]
+        if self.ask(("*CLS", *off, *queries), lambda *states: any(map(flag, states)), urgent=True):
+            raise self.link.error(";".join(off), "an output is still on; switch it off by hand")
+
+    def set_up(self) -> None:
+        self._settings.clear()
+        # A reset leaves the outputs off, independent and sensed at the terminals. Unconfirmed.
+        self.reset()
+
+    def source_voltage(self, channel: int, volts: float, limit: float) -> Reading:
+        reach = self._channel(channel)
+        if not (0 <= volts <= reach.most_volts and reach.least_amps <= limit <= reach.most_amps):
+            raise self.unsupported(
+                f"cannot source {volts:g} V with a limit of {limit:g} A: channel {channel} gives 0 to "
+                f"{reach.most_volts:g} V and {reach.least_amps:g} to {reach.most_amps:g} A"
+            )
+        self.ensure_prepared()
+        set_limit, set_volts = self._commands(channel, volts, limit)
+        steps = [self.changed(f"limit{channel}", set_limit), self.changed(f"volts{channel}", set_volts)]
+        # Neither level is ever applied with a looser limit than its own.
+        if channel in self._settings and limit > self._settings[channel][1]:
+            steps.reverse()
+        self.send(*steps[0], *steps[1])
+        self._settings[channel] = volts, limit
+        return self.SETTING_ACCURACY.reading(volts, "V")
+
+    def set_output(self, channel: int, on: bool) -> None:
+        self._channel(channel)
+        query = self.DIALECT.is_on.format(n=channel)
+        if on:
+            self.ensure_prepared()
+            if channel not in self._settings:
+                raise SuiteError(f"{self.link}: set channel {channel}'s level before switching it on")
+            if query in self.witnesses:
+                self.send()
+                return
+            # Nothing witnesses a reset while every output is off, so the settings go again.
+            self._switch(channel, True, *self._commands(channel, *self._settings[channel]))
+            self.witnesses[query] = self.DIALECT.on_reply
+            return
+        try:
+            if list(self.witnesses) == [query]:
+                self.send()  # The last chance to learn that the rail was lost while it was needed.
+        finally:
+            self.witnesses.pop(query, None)
+            self._switch(channel, False)
+
+    def measure_voltage(self, channel: int) -> Reading:
+        return self._measure(channel, "V")
+
+    def measure_current(self, channel: int) -> Reading:
+        return self._measure(channel, "A")
+
+    def _channel(self, channel: int) -> Channel:
+        if channel not in self.CHANNELS:
+            raise self.unsupported(f"has no channel {channel}")
+        return self.CHANNELS[channel]
+
+    def _commands(self, channel: int, volts: float, limit: float) -> tuple[str, str]:
+        return (
+            self.DIALECT.limit.format(n=channel, x=f"{limit:.6g}"),
+            self.DIALECT.volts.format(n=channel, x=f"{volts:.6g}"),
+        )
+
+    def _switch(self, channel: int, on: bool, *first: str) -> None:
+        command = self.DIALECT.output.format(n=channel, x=on_off(on))
+        if self.ask((*first, command, self.DIALECT.is_on.format(n=channel)), flag, urgent=not on) != on:
+            raise self.link.error(command, "the output did not follow; check whether its protection tripped")
+
+    def _measure(self, channel: int, unit: str) -> Reading:
+        self._channel(channel)
+        self.ensure_prepared()
+        query = self.DIALECT.measure[unit].format(n=channel)
+        value, regulation = self.ask(
+            (query, self.DIALECT.regulation.format(n=channel)),
+            lambda reading, mode: (self.parse_reading(reading), self.parse_regulation(mode)),
+        )
+        if self.DIALECT.is_on.format(n=channel) in self.witnesses:
+            if regulation == "current":
+                limit = self._settings[channel][1]
+                raise ComplianceError(f"{self.link}: {query!r}: the output is at its limit of {limit:g} A")
+            if regulation == "none":
+                raise self.link.error(query, "the output is not regulating; check what drives its rail")
+        if abs(value) >= NO_VALUE:
+            raise self.link.error(query, "the reading overflowed or was not taken")
+        return self.READBACK_ACCURACY[unit].reading(value, unit)

@@ -1,0 +1,94 @@
+"""Keysight 34980A switch mainframe. Its relays latch, so they keep their state without power."""
+
+from collections.abc import Collection, Sequence
+
+from hil.bench.link import Link
+from hil.bench.roles import Switch
+from hil.bench.scpi import ScpiInstrument, flag
+from hil.core.errors import SuiteError
+
+SLOTS = range(1, 9)
+SLOWEST_RELAY = 0.02
+OPEN_ALL_TIME = 5.0
+
+
+class Keysight34980A(ScpiInstrument, Switch):
+    """The order within one move is not defined: break before make takes two calls.
+
+    Reading back shows what the mainframe drove, and not a contact that has welded.
+    """
+
+    IDENTITY = r"(Keysight|Agilent) Technologies, ?34980A,"
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._closed: set[int] = set()
+
+    def switch_off(self) -> None:
+        self._closed.clear()
+        self.ask(("*CLS", ":ROUT:OPEN:ALL ALL", "*OPC?"), flag, takes=OPEN_ALL_TIME, urgent=True)
+
+    def set_up(self) -> None:
+        self._closed.clear()
+        self.reset()
+
+    def close(self, channels: Collection[int]) -> None:
+        _check(channels)
+        self.ensure_prepared()
+        if moving := sorted(set(channels) - self._closed):
+            self._move(":ROUT:CLOS", moving, closed=True)
+            self._remember(self._closed.union(moving))
+
+    def open(self, channels: Collection[int]) -> None:
+        _check(channels)
+        if not channels:
+            return
+        staying = self._closed.difference(channels)
+        try:
+            if self._closed and not staying:
+                self.send()  # The last chance to learn that a reset opened them while they were needed.
+        finally:
+            self._remember(staying)
+            self._move(":ROUT:OPEN", sorted(set(channels)), closed=False)
+
+    def modules(self) -> dict[int, str]:
+        # One message each: a reply without quotes may not be followed by another.
+        models = {slot: self.link.query(f":SYST:CTYP? {slot}", _model, repeatable=True) for slot in SLOTS}
+        return {slot: model for slot, model in models.items() if model != "0"}
+
+    def _remember(self, closed: set[int]) -> None:
+        """One closed channel in each slot is a witness, since a reset opens them all (unconfirmed)."""
+        self._closed = closed
+        self.witnesses.clear()
+        if by_slot := {channel // 1000: channel for channel in sorted(closed)}:
+            self.witnesses[f":ROUT:CLOS? {_listed(list(by_slot.values()))}"] = ",".join("1" * len(by_slot))
+
+    def _move(self, verb: str, channels: Sequence[int], *, closed: bool) -> None:
+        def stuck(done: str, states: str) -> list[int]:
+            each = [flag(state) for state in states.split(",")]
+            if not flag(done) or len(each) != len(channels):
+                raise ValueError(f"expected the states of {len(channels)} channels, got {states!r:.80}")
+            return [channel for channel, state in zip(channels, each, strict=True) if state != closed]
+
+        listed = _listed(channels)
+        # `*OPC?` answers when the contacts have settled. The form of the readback is unconfirmed.
+        commands = (f"{verb} {listed}", "*OPC?", f":ROUT:CLOS? {listed}")
+        if wrong := self.ask(commands, stuck, takes=SLOWEST_RELAY * len(channels), urgent=not closed):
+            raise self.link.error(commands[0], f"{_listed(wrong)} did not move")
+
+
+def _check(channels: Collection[int]) -> None:
+    for channel in channels:
+        if channel // 1000 not in SLOTS:
+            raise SuiteError(f"{channel} is not a switch channel; expected a slot, 1 to 8, and three digits")
+
+
+def _listed(channels: Sequence[int]) -> str:
+    return f"(@{','.join(map(str, channels))})"
+
+
+def _model(reply: str) -> str:
+    fields = reply.strip('"').split(",")
+    if len(fields) != 4 or not fields[1].strip().isalnum():
+        raise ValueError(f"expected a maker, model, serial number and version, got {reply!r:.80}")
+    return fields[1].strip()

@@ -1,0 +1,89 @@
+"""Keysight InfiniiVision MSO-X 3024T. The commands are those of its sisters in the X-Series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hil.bench.roles import Acquisition
+from hil.bench.scpi import flag, number, polls
+
+from ._scope import CHANNELS, SLACK, Capture, Preamble, Record, ScpiScope, Timebase, steps
+
+DIVISIONS = 10
+SECONDS_PER_DIVISION = steps(2e-9, 50)
+POINTS: tuple[int, ...] = (100, 250, 500, *(digit * 10**power for power in (3, 4, 5) for digit in (1, 2, 5)))
+POINTS += (1_000_000, 2_000_000, 4_000_000)
+# Unconfirmed. Channels 1 and 2 share these, as do 3 and 4.
+FASTEST_RATE, DEPTH = 5e9, 4_000_000
+RUNNING_BIT = 8
+HOLE = 0
+
+
+class KeysightInfiniiVision(ScpiScope):
+    IDENTITY = r"(KEYSIGHT|AGILENT) TECHNOLOGIES, ?[MD]SO-X 3024T,"
+    BANDWIDTH = 200e6
+    GAIN_ERROR = 0.02
+    VOLTS_PER_DIVISION = steps(0.01, 50)
+    OFFSET_SIGN = 1
+
+    def set_up(self) -> None:
+        self.reset(
+            ":STOP",
+            *(f":CHAN{n}:{setting}" for n in CHANNELS for setting in ("PROB 10", "COUP DC")),
+            ":ACQ:TYPE NORM",
+            ":TRIG:SWE NORM",
+            ":WAV:FORM BYTE",
+            ":WAV:UNS 1",
+            ":WAV:POIN:MODE RAW",
+        )
+        self.witnesses[":WAV:POIN:MODE?"] = "RAW"
+
+    def choose_timebase(self, acquisition: Acquisition, window: float, channels: Sequence[int]) -> Timebase:
+        sharing = 2 if {1, 2} <= set(channels) or {3, 4} <= set(channels) else 1
+        if acquisition.interval * SLACK < sharing / FASTEST_RATE:
+            raise self.unsupported(
+                f"samples every {sharing / FASTEST_RATE:g} s at best; {acquisition.interval:g} s is needed"
+            )
+        scale = next((each for each in SECONDS_PER_DIVISION if each * DIVISIONS * SLACK >= window), None)
+        if scale is not None:
+            for points in POINTS:
+                if scale * DIVISIONS / acquisition.interval <= points * SLACK and points <= DEPTH // sharing:
+                    return Timebase(scale, scale * DIVISIONS, points)
+        raise self.unsupported(
+            f"lacks the memory for {acquisition.duration:g} s sampled every {acquisition.interval:g} s"
+        )
+
+    def start(self, settings: Sequence[str], timebase: Timebase, *, force: bool) -> None:
+        # Reading the arm event clears it. `:DIG` is no use: with no trigger it blocks the link.
+        self.ask((":STOP", *settings, "*OPC?", ":AER?"), lambda done, armed: flag(done))
+        self.send(":SING")
+        clock = self.link.clock
+        clock.sleep(timebase.window / 2, "polling")  # It first fills the screen up to the trigger.
+        waiting = polls(clock, timebase.window + self.link.entry.timeout)
+        if not any(self.ask((":AER?",), flag, repeatable=False) for _ in waiting):
+            raise self.link.error(":SING", "it did not arm")
+        if force and not self.stopped():
+            self.send(":TRIG:FORC")
+
+    def stopped(self) -> bool:
+        return not int(self.ask((":OPER:COND?",), number)) & RUNNING_BIT
+
+    def read(self, channel: int, capture: Capture) -> Record:
+        # It may give fewer points than were asked for. The rest are still in its memory.
+        for points in POINTS[POINTS.index(capture.timebase.points) :]:
+            commands = (f":WAV:SOUR CHAN{channel}", f":WAV:POIN {points}", ":WAV:PRE?")
+            preamble = self.ask(commands, Preamble.parse)
+            if preamble.x_increment <= capture.acquisition.interval * SLACK:
+                break
+        wanted = self.wanted(capture.acquisition, preamble, int(preamble.points))
+        block = self.link.query_block(":WAV:DATA?", int(preamble.points), repeatable=True)
+        codes = np.frombuffer(block, np.uint8)[wanted.start : wanted.stop : wanted.step]
+        if (codes == HOLE).any():
+            raise self.link.error(":WAV:DATA?", f"channel {channel}'s capture has holes")
+        return Record(
+            codes,
+            start=preamble.start + wanted.start * preamble.x_increment,
+            interval=wanted.step * preamble.x_increment,
+            volts_per_code=preamble.y_increment,
+            volts_at_code_zero=preamble.y_origin - preamble.y_reference * preamble.y_increment,
+        )
