@@ -19,7 +19,7 @@ _BUS_AND_ADDRESS = re.compile(r"([0-9a-fA-F]+):([0-9a-fA-F]+)")
 _PRODUCTS = {
     name.lower().removeprefix(prefix): model.product
     for name, model in MODELS.items()
-    for prefix in ("", "ft")
+    for prefix in ("ft", "")
 }
 _PRODUCTS |= {"2232": 0x6010, "4232": 0x6011}
 

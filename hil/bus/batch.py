@@ -23,7 +23,9 @@ class Reply(Generic[T]):
     @property
     def value(self) -> T:
         if not self._values:
-            raise SuiteError("this reply has no value, since its batch has not run or has failed")
+            raise SuiteError(
+                "this reply has no value, since it reads nothing, or its batch has not run or has failed"
+            )
         return self._values[0]
 
 

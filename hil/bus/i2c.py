@@ -17,6 +17,7 @@ from hil.core.errors import BusError, NackError, SuiteError
 _SCL, _SDA, _SDA_IN = mpsse.CLOCK, mpsse.DATA_OUT, mpsse.DATA_IN
 _IDLE = _SCL | _SDA_IN
 _PHASES = 1.5
+_LOW_TIMES = ((100e3, 4.7e-6), (400e3, 1.3e-6), (1e6, 0.5e-6))
 # With SCL released, a clock reaches no pin. It outlasts set-up, hold and bus free time at every rate.
 _ONE_BIT_TIME = bytes((mpsse.CLOCK_BITS, 0))
 _LONGEST_CACHED = 64
@@ -45,7 +46,7 @@ class I2c:
         self.frequency = TICK_HERTZ / _PHASES / self._ticks
         # A bit begins and ends with SCL low for a third of its time. Next to a START or STOP there is
         # only one such third, and pin writes make up the rest of tLOW.
-        low_time = 1.3e-6 if self.frequency <= 400e3 else 0.5e-6
+        low_time = next(seconds for highest, seconds in _LOW_TIMES if self.frequency <= highest)
         self._padding = mpsse.pin_writes(low_time - 1 / self.frequency / 3)
 
     def write(self, address: int, data: bytes) -> None:

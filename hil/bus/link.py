@@ -11,15 +11,17 @@ from hil.core.clock import Clock
 from hil.core.errors import BusError
 from hil.core.traffic import TrafficLog
 
-REJECTED = 0xFA
+_REJECTED = 0xFA
 # The engine answers an opcode that it does not know with 0xFA and that opcode. Every exchange ends with
 # one of these two in turn, so its reply proves that all of it ran and that no byte was lost or added.
 _MARKS = (0xAA, 0xAB)
 _SYNC = (0xAA, 0xAA, 0xAB, 0xAB)
-_SYNC_REPLY = b"".join(bytes((REJECTED, opcode)) for opcode in _SYNC)
+_SYNC_REPLY = b"".join(bytes((_REJECTED, opcode)) for opcode in _SYNC)
 
-PATIENCE = 1.0
+_PATIENCE = 1.0
 """Seconds allowed for a reply, beyond the time that its commands take."""
+_DRAIN_SECONDS = 3.0
+"""Further time for a late reply, since the only other cure is a restart, which lets go of the pins."""
 _SECONDS_PER_BYTE = 1e-6
 _POLL_SECONDS = 0.001
 
@@ -31,9 +33,11 @@ class Link:
         self._clock = clock
         self._log = log
         self._count = 0
-        self._allowed = PATIENCE
+        self._allowed = _PATIENCE
         self._in_step = True
         self._needs_restart = False
+        self.restarted = False
+        """Set by a restart, for the port to see and clear."""
         # USB flow control paces a long write, so pyftdi need not cut it at the FIFO's size.
         ftdi.write_data_set_chunksize(1 << 20)
         ftdi.read_data_set_chunksize(8192)
@@ -46,12 +50,12 @@ class Link:
             self._in_step = False
             self._count += 1
             mark = _MARKS[self._count % 2]
-            self._allowed = PATIENCE + 1.5 * exchange.seconds + _SECONDS_PER_BYTE * len(exchange.commands)
+            self._allowed = _PATIENCE + 1.5 * exchange.seconds + _SECONDS_PER_BYTE * len(exchange.commands)
             self._write(exchange.commands + bytes((mark, SEND_NOW)))
             reply = self._read(exchange.replies + 2)
         except OSError as error:
             raise self._failure(explain(error)) from None
-        if len(reply) != exchange.replies + 2 or reply[-2] != REJECTED or reply[-1] != mark:
+        if len(reply) != exchange.replies + 2 or reply[-2] != _REJECTED or reply[-1] != mark:
             raise self._failure(self._describe(reply, exchange))
         self._in_step = True
         return reply[:-2]
@@ -83,10 +87,10 @@ class Link:
         return reply
 
     def _resynchronise(self) -> None:
-        if not self._needs_restart and self._drain():
+        if not self._needs_restart and self._drain(_DRAIN_SECONDS):
             self._log.recovered(self._name, "dropped what was left of a failed transfer")
             return
-        self._needs_restart = True
+        self._needs_restart = self.restarted = True
         self._ftdi.set_bitmode(0, Ftdi.BitMode.RESET)
         self._ftdi.purge_buffers()
         self._ftdi.set_bitmode(0, Ftdi.BitMode.MPSSE)
@@ -95,9 +99,9 @@ class Link:
         self._needs_restart = False
         self._log.recovered(self._name, "restarted after a failed transfer, which let go of its pins")
 
-    def _drain(self) -> bool:
+    def _drain(self, patience: float = 0.0) -> bool:
         """Throw away replies up to a fresh signature. A purge would miss those still to come."""
-        deadline = self._clock.now() + self._allowed
+        deadline = self._clock.now() + self._allowed + patience
         self._write(bytes((*_SYNC, SEND_NOW)))
         tail = b""
         while self._clock.now() < deadline:
@@ -113,7 +117,7 @@ class Link:
                 f"it sent {len(reply)} of {exchange.replies + 2} reply bytes in {self._allowed:.1f} s; "
                 "check its cable and any hub"
             )
-        at = reply.find(REJECTED, 0, -1)
+        at = reply.find(_REJECTED, 0, -1)
         if at >= 0 and reply[at + 1] not in _MARKS:
             return f"its reply is out of step; it seems to have rejected command 0x{reply[at + 1]:02X}"
         return "its reply is out of step or garbled; check its cable and any hub"

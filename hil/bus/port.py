@@ -121,6 +121,7 @@ class Port:
         if not self._state_known:
             program.restate()
         readers = [step(program) for step in steps]
+        was_driving = self._state.outputs != 0
         # After a failure nobody knows how far it got, so the next transfer first sets what was meant.
         self._state, self._state_known = program.state, False
         parts = []
@@ -130,5 +131,11 @@ class Port:
             if self._trace is not None:
                 self._trace.append(Transfer(started, exchange.commands, parts[-1]))
         self._state_known = True
+        restarted, self._link.restarted = self._link.restarted, False
+        if restarted and was_driving:
+            raise BusError(
+                f"the adapter ({self.identity}) had to be restarted, which let go of its pins and may "
+                "have reset the chip; set the chip up again"
+            )
         replies = b"".join(parts)
         return [reader(replies) for reader in readers if reader is not None]

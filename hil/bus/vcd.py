@@ -15,9 +15,9 @@ from hil.bus import mpsse
 from hil.bus.mpsse import CLOCK, DATA_IN, DATA_OUT
 
 _TIMESCALE, _STEP_SECONDS = "10 ns", 10e-9
-LONGEST_GAP = 10e-6
+_LONGEST_GAP = 10e-6
 """The most time drawn between two USB exchanges."""
-LONGEST_WAIT = 1e-3
+_LONGEST_WAIT = 1e-3
 """The most time drawn for a wait that the adapter timed."""
 _WRITES, _READS, _IN_BITS = 0x10, 0x20, 0x02
 
@@ -34,8 +34,8 @@ def write_vcd(path: Path, transfers: Sequence[Transfer], nets: Sequence[str]) ->
 
     comment = (
         f"Reconstructed from adapter commands and replies, from {transfers[0].time:.6f} s on the bench's "
-        f"clock. Gaps between transfers are cut to {LONGEST_GAP * 1e6:g} us, timed waits to "
-        f"{LONGEST_WAIT * 1e3:g} ms."
+        f"clock. Gaps between transfers are cut to {_LONGEST_GAP * 1e6:g} us, timed waits to "
+        f"{_LONGEST_WAIT * 1e3:g} ms."
     )
     names = [re.sub(r"[^\w.+-]", "_", net, flags=re.ASCII) or "_" for net in nets]
     with (
@@ -55,7 +55,7 @@ def write_vcd(path: Path, transfers: Sequence[Transfer], nets: Sequence[str]) ->
         replay = _Replay(change)
         for transfer in transfers:
             replay.play(transfer)
-        writer.close(round((replay.time + LONGEST_GAP) / _STEP_SECONDS))
+        writer.close(round((replay.time + _LONGEST_GAP) / _STEP_SECONDS))
 
 
 class _Replay:
@@ -92,7 +92,7 @@ class _Replay:
                 self._i2c |= self._three_phase  # Only I2C uses three phases.
             elif opcode == mpsse.SET_DRIVE_ZERO:
                 _count(commands)
-        self.time += LONGEST_GAP
+        self.time += _LONGEST_GAP
 
     def _set_pins(self, bank: int, levels: int, outputs: int) -> None:
         others = ~(0xFF << bank)
@@ -120,13 +120,15 @@ class _Replay:
                 if received:
                     self._sense(DATA_IN, (received[index] >> bits - 1 - bit & 1) * DATA_IN)
                 self._clock()
+        if self._i2c:
+            self._sensed_pins &= ~DATA_IN  # The target lets go after its bit.
 
     def _clocks(self, count: int) -> None:
         if self._outputs & CLOCK:
             for _ in range(count):
                 self._clock()
         else:
-            self._show(min(count * self._half_period * (2 + self._three_phase), LONGEST_WAIT))
+            self._show(min(count * self._half_period * (2 + self._three_phase), _LONGEST_WAIT))
 
     def _clock(self) -> None:
         self._show(self._half_period)
