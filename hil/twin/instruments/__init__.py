@@ -1,0 +1,1 @@
+"""Simulated instruments: each parses its own dialect and works the circuit through `Terminals`."""

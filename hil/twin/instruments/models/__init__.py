@@ -1,0 +1,1 @@
+"""One file for each model, named as in the rack files."""

@@ -1,0 +1,317 @@
+"""Keithley 2450 SourceMeter, in its SCPI command set."""
+
+from collections import deque
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from hil.twin.instruments.scpi.commands import command, fixed, inert, setting
+from hil.twin.instruments.scpi.errors import ScpiError
+from hil.twin.instruments.scpi.values import BOOLEAN, TEXT, Choice, Integer, Number
+from hil.twin.instruments.smu import LEVELS, LIMITS, QUANTITY, SmuTwin, sense_function
+from hil.twin.instruments.smu_channel import Reading, Side, SmuSpec, staircase
+from hil.twin.instruments.timings import ASSUMED_TIMINGS
+
+# fmt: off
+_SPEC = SmuSpec(
+    source={
+        "VOLT": {0.02: (0.1, 200e-6), 0.2: (0.015, 200e-6), 2.0: (0.02, 300e-6), 20.0: (0.015, 2.4e-3),
+                 200.0: (0.015, 24e-3)},
+        "CURR": {1e-8: (0.1, 100e-12), 1e-7: (0.06, 150e-12), 1e-6: (0.025, 400e-12), 1e-5: (0.025, 1.5e-9),
+                 1e-4: (0.02, 15e-9), 1e-3: (0.02, 150e-9), 1e-2: (0.02, 1.5e-6), 0.1: (0.025, 15e-6),
+                 1.0: (0.067, 900e-6)},
+    },
+    measure={
+        "VOLT": {0.02: (0.1, 150e-6), 0.2: (0.012, 200e-6), 2.0: (0.012, 300e-6), 20.0: (0.015, 1e-3),
+                 200.0: (0.015, 10e-3)},
+        "CURR": {1e-8: (0.1, 50e-12), 1e-7: (0.06, 100e-12), 1e-6: (0.025, 300e-12), 1e-5: (0.025, 700e-12),
+                 1e-4: (0.02, 6e-9), 1e-3: (0.02, 60e-9), 1e-2: (0.02, 600e-9), 0.1: (0.025, 6e-6),
+                 1.0: (0.03, 500e-6)},
+    },
+    limits={"VOLT": Number(0.02, 210, 21.0), "CURR": Number(1e-9, 1.05, 105e-6)},
+    cycles=Number(0.01, 10, 1.0),
+    over_range=1.05,
+    envelope=((21, 1.05), (210, 0.105)),
+    off_share=0.1,
+    overshoot=0.25,
+    interlock_volts=42,
+)
+# fmt: on
+_FUNCTION = "<VOLTage|CURRent|RESistance>"
+_ELEMENTS = Choice("READing|SOURce|RELative|STATus|SOURSTATus|UNIT|SOURUNIT")
+_OFF_MODES = Choice("NORMal|HIMPedance|ZERO|GUARd")
+_RANGINGS = Choice("BEST|AUTO|FIXed")
+_TERMINALS = Choice("FRONt|REAR")
+_UNITS = {"VOLT": "Volt DC", "CURR": "Amp DC", "RES": "Ohm"}
+_DEFAULT_BUFFER = '"defbuffer1"'
+_SOURCE_LIMITED, _SOURCE_ON = 32, 128
+_LOWEST_LIMIT_SHARE = 0.001
+
+
+@dataclass
+class _Function:
+    """The 2450 keeps these for each function, so a setting made for another function has no effect."""
+
+    cycles: float = 1.0
+    auto_zero: bool = True
+    four_wire: bool = False
+    off_mode: str = "NORM"
+    readback: bool = True
+    auto_delay: bool = True
+    fixed_delay: float = 0.0
+
+    @property
+    def delay(self) -> float:
+        return self.fixed_delay
+
+    @delay.setter
+    def delay(self, seconds: float) -> None:
+        self.fixed_delay, self.auto_delay = seconds, False
+
+
+class _Entry(NamedTuple):
+    value: float
+    source: float
+    time: float
+    source_status: int
+    measured: str
+    sourced: str
+
+
+class _Sweep(NamedTuple):
+    quantity: str
+    levels: list[float]
+    delay: float
+    ranging: str
+    abort: bool
+    buffer: str
+
+
+class Keithley2450(SmuTwin):
+    IDENTITY = "KEITHLEY INSTRUMENTS,MODEL 2450,{serial},1.7.3c"
+    SPEC = _SPEC
+    COMMAND_SECONDS = ASSUMED_TIMINGS["Keithley 2450 command"]
+    REAL_FORMAT = ".6E"
+    NO_ERROR = '0,"No error;0;0 0"'
+    QUEUE_DEPTH = 1000
+
+    COMMANDS = (
+        setting("*LANG", "language", Choice("SCPI|TSP|SCPI2400")),
+        setting("SOURce#:VOLTage:ILIMit[:LEVel]", "current_side.limit", LIMITS),
+        setting("SOURce#:CURRent:VLIMit[:LEVel]", "voltage_side.limit", LIMITS),
+        setting(f"SOURce#:{QUANTITY}:DELay", "function.delay", Number(0, 10_000)),
+        setting(f"SOURce#:{QUANTITY}:DELay:AUTO", "function.auto_delay", BOOLEAN),
+        setting(f"SOURce#:{QUANTITY}:READ:BACK", "function.readback", BOOLEAN),
+        setting(f"OUTPut#:{QUANTITY}:SMODe", "function.off_mode", _OFF_MODES),
+        setting("OUTPut#:SMODe", "source_function.off_mode", _OFF_MODES),
+        setting(f"[:SENSe#]:{_FUNCTION}[:DC]:NPLCycles", "function.cycles", _SPEC.cycles),
+        setting(f"[:SENSe#]:{_FUNCTION}[:DC]:AZERo[:STATe]", "function.auto_zero", BOOLEAN),
+        setting(f"[:SENSe#]:{_FUNCTION}[:DC]:RSENse", "function.four_wire", BOOLEAN),
+        setting("[:SENSe#]:COUNt", "count", Integer(1, 300_000, 1)),
+        setting("ROUTe:TERMinals", "panel", _TERMINALS),
+        inert(f"SOURce#:{QUANTITY}:HIGH:CAPacitance", BOOLEAN, False),
+        inert(
+            "SOURce#:VOLTage:PROTection[:LEVel]",
+            Choice(
+                "PROT2|PROT5|PROT10|PROT20|PROT40|PROT60|PROT80|PROT100|PROT120|PROT140|PROT160|PROT180|NONE"
+            ),
+            "NONE",
+        ),
+        fixed("[:SENSe#]:AZERo:ONCE"),
+        fixed("OUTPut#:INTerlock:TRIPped?", False),
+        fixed("SYSTem:BEEPer[:IMMediate]", parameters=2),
+        fixed("TRIGger:STATe?", "IDLE;IDLE;0"),
+    )
+
+    def install(self) -> None:
+        super().install()
+        # A change of language takes a restart, which this twin does not have.
+        self.language = "SCPI"
+
+    def reset(self) -> None:
+        super().reset()
+        self._functions = {name: _Function() for name in _UNITS}
+        self._measured = "CURR"
+        self._buffers: dict[str, deque[_Entry]] = {f"defbuffer{n}": deque(maxlen=100_000) for n in (1, 2)}
+        self._sweep: _Sweep | None = None
+        self.count = 1
+        self.panel = "FRON"
+        self._sensing = (False, self.panel)
+
+    def queue_entry(self, error: ScpiError) -> str:
+        when = datetime(2000, 1, 1) + timedelta(seconds=self.clock.time)
+        return f'{error.code},"{error.text};1;{when:%Y/%m/%d %H:%M:%S}.{when.microsecond // 1000:03d}"'
+
+    def function(self, suffix: int, name: str) -> _Function:
+        self.channel(suffix)
+        return self._functions[name]
+
+    def source_function(self, suffix: int) -> _Function:
+        return self._functions[self.channel(suffix).function]
+
+    def current_side(self, suffix: int) -> Side:
+        return self.side(suffix, "CURR")
+
+    def voltage_side(self, suffix: int) -> Side:
+        return self.side(suffix, "VOLT")
+
+    def changed(self) -> None:
+        channel = self.channels[0]
+        measuring, sourcing = self._functions[self._measured], self._functions[channel.function]
+        channel.cycles, channel.auto_zero = measuring.cycles, measuring.auto_zero
+        channel.four_wire, channel.off_mode = measuring.four_wire, sourcing.off_mode
+        channel.delay, channel.auto_delay = sourcing.delay, sourcing.auto_delay
+        if self._sensing != (channel.four_wire, self.panel):
+            self._sensing = (channel.four_wire, self.panel)
+            channel.output = False
+        side = channel.limiting
+        if not side.measure_auto and side.limit < side.measure_range * _LOWEST_LIMIT_SHARE * (1 - 1e-9):
+            side.limit = side.measure_range * _LOWEST_LIMIT_SHARE
+            self.report(ScpiError(-221, "Settings conflict, limit raised to suit the measure range"))
+        channel.apply()
+
+    @command("[:SENSe#]:FUNCtion[:ON]")
+    def select_function(self, _suffix: int, name: str) -> None:
+        self._measured = sense_function(name)
+
+    @command("[:SENSe#]:FUNCtion[:ON]?")
+    def selected_function(self, _suffix: int) -> str:
+        return '"RES"' if self._measured == "RES" else f'"{self._measured}:DC"'
+
+    @command("SOURce#:VOLTage:ILIMit[:LEVel]:TRIPped?")
+    def at_current_limit(self, suffix: int) -> bool:
+        return self.channel(suffix).at_limit("CURR")
+
+    @command("SOURce#:CURRent:VLIMit[:LEVel]:TRIPped?")
+    def at_voltage_limit(self, suffix: int) -> bool:
+        return self.channel(suffix).at_limit("VOLT")
+
+    @command("SYSTem:CLEar")
+    def clear_errors(self) -> None:
+        self.errors.clear()
+
+    def _buffer(self, name: str) -> deque[_Entry]:
+        buffer = self._buffers.get(TEXT.parse(name))
+        if buffer is None:
+            raise ScpiError(-224)
+        return buffer
+
+    def _entry(self, reading: Reading) -> _Entry:
+        channel = self.channels[0]
+        sourced = channel.function
+        return _Entry(
+            reading.ohms if self._measured == "RES" else reading.of(self._measured),
+            reading.of(sourced) if self._functions[sourced].readback else reading.programmed,
+            reading.time,
+            _SOURCE_LIMITED * reading.limited | _SOURCE_ON * channel.output,
+            self._measured,
+            sourced,
+        )
+
+    def _fields(self, buffer: deque[_Entry], entries: list[_Entry], elements: tuple[str, ...]) -> str:
+        names = [_ELEMENTS.parse(element) for element in elements] or ["READ"]
+        return ",".join(self.show(_field(entry, name, buffer[0].time)) for entry in entries for name in names)
+
+    @command("READ?", "MEASure?")
+    def read(self, name: str = _DEFAULT_BUFFER, *elements: str) -> str:
+        buffer = self._buffer(name)
+        for _ in range(self.count):
+            buffer.append(self._entry(self.channels[0].measure()))
+        return self._fields(buffer, [buffer[-1]], elements)
+
+    @command(f"MEASure:{_FUNCTION}[:DC]?")
+    def measure(self, function: str, name: str = _DEFAULT_BUFFER, *elements: str) -> str:
+        self._measured = function
+        self.changed()
+        return self.read(name, *elements)
+
+    @command("FETCh?")
+    def fetch(self, name: str = _DEFAULT_BUFFER, *elements: str) -> str:
+        buffer = self._buffer(name)
+        if not buffer:
+            raise ScpiError(-230)
+        return self._fields(buffer, [buffer[-1]], elements)
+
+    @command("TRACe:TRIGger")
+    def fill(self, name: str = _DEFAULT_BUFFER) -> None:
+        self.read(name)
+
+    @command("TRACe:DATA?")
+    def stored(self, first: str, last: str, name: str = _DEFAULT_BUFFER, *elements: str) -> str:
+        buffer = self._buffer(name)
+        start = Integer(1, len(buffer), 1).parse(first)
+        end = Integer(start, len(buffer), start).parse(last)
+        return self._fields(buffer, list(buffer)[start - 1 : end], elements)
+
+    @command("TRACe:ACTual?", "TRACe:ACTual:END?")
+    def stored_count(self, name: str = _DEFAULT_BUFFER) -> int:
+        return len(self._buffer(name))
+
+    @command("TRACe:CLEar")
+    def clear_buffer(self, name: str = _DEFAULT_BUFFER) -> None:
+        self._buffer(name).clear()
+
+    @command("TRACe:POINts")
+    def resize_buffer(self, size: str, name: str = _DEFAULT_BUFFER) -> None:
+        self._buffer(name)
+        self._buffers[TEXT.parse(name)] = deque(maxlen=Integer(1, 1_000_000, 100_000).parse(size))
+
+    @command("TRACe:POINts?")
+    def buffer_size(self, name: str = _DEFAULT_BUFFER) -> int | None:
+        return self._buffer(name).maxlen
+
+    @command(f"SOURce#:SWEep:{QUANTITY}:LINear")
+    def define_sweep(
+        self,
+        suffix: int,
+        quantity: str,
+        start: str,
+        stop: str,
+        points: str,
+        delay: str = "-1",
+        count: str = "1",
+        ranging: str = "BEST",
+        abort: str = "ON",
+        dual: str = "OFF",
+        name: str = _DEFAULT_BUFFER,
+    ) -> None:
+        allowed = LEVELS(self.side(suffix, quantity))
+        levels = staircase(allowed.parse(start), allowed.parse(stop), Integer(2, 1_000_000, 2).parse(points))
+        if BOOLEAN.parse(dual):
+            levels += levels[::-1]
+        levels *= Integer(1, 1_000_000 // len(levels), 1).parse(count)
+        seconds = max(Number(-1, 10_000).parse(delay), 0.0)
+        self._buffer(name)
+        self._sweep = _Sweep(quantity, levels, seconds, _RANGINGS.parse(ranging), BOOLEAN.parse(abort), name)
+
+    @command("INITiate[:IMMediate]")
+    def initiate(self) -> None:
+        """A sweep's trigger model clears its buffer, turns the output on, and turns it off at the end."""
+        sweep, channel = self._sweep, self.channels[0]
+        if sweep is None:
+            return
+        channel.function = sweep.quantity
+        self.changed()
+        channel.output = True
+        readings = channel.sweep(sweep.levels, sweep.delay, sweep.ranging, sweep.abort)
+        buffer = self._buffer(sweep.buffer)
+        buffer.clear()
+        buffer.extend(map(self._entry, readings))
+        channel.output = False
+
+
+def _field(entry: _Entry, name: str, first_time: float) -> str | float:
+    match name:
+        case "READ":
+            return entry.value
+        case "SOUR":
+            return entry.source
+        case "REL":
+            return f"{entry.time - first_time:.6f}"
+        case "SOURSTAT":
+            return entry.source_status
+        case "UNIT":
+            return _UNITS[entry.measured]
+        case "SOURUNIT":
+            return _UNITS[entry.sourced]
+    return 0

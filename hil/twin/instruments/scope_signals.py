@@ -1,0 +1,206 @@
+"""Finding edges in a recording, and sampling it."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from operator import attrgetter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.twin.waves import Signal, Wave
+
+Samples = NDArray[np.float32]
+Times = NDArray[np.float64]
+
+_SINCE = attrgetter("since")
+_NOISE_POOL = 1 << 16
+_NOISE_PEAK = 0.8
+_GAUSSIAN_SIGMA_BY_BANDWIDTH = 0.1325
+
+
+@lru_cache(maxsize=256)
+def _toggles(pulses: tuple[tuple[float, float], ...], period: float) -> tuple[bool, list[float]]:
+    """Whether the wave is on just before its pattern starts, and when in the pattern it changes."""
+    spans = [(on, off) for on, off in pulses if off > on]
+    if period < math.inf:
+        spans = [(on % period, off - (on - on % period)) for on, off in spans]
+        wrapped = [(0.0, min(off - period, period)) for _, off in spans if off > period]
+        spans = sorted(wrapped + [(on, min(off, period)) for on, off in spans])
+    touching = 1e-12 * period if period < math.inf else 0.0
+    times: list[float] = []
+    for on, off in spans:
+        if times and on <= times[-1] + touching:
+            times[-1] = max(times[-1], off)
+        else:
+            times += on, off
+    if period == math.inf or not times or times[-1] < period - touching:
+        return False, times
+    return True, times[1:-1] if times[0] <= touching else [0.0, *times[:-1]]
+
+
+class _Pattern:
+    """A wave's changes, numbered in order of time from the first at or after its origin."""
+
+    def __init__(self, wave: Wave) -> None:
+        self._origin, self._period = wave.origin, wave.period
+        self._starts_on, self._times = _toggles(wave.pulses, wave.period)
+        self._repeats = wave.period < math.inf and bool(self._times)
+
+    def next_change(self, time: float) -> int:
+        if not self._repeats:
+            return bisect_right(self._times, time - self._origin)
+        cycle, phase = divmod(time - self._origin, self._period)
+        return int(cycle) * len(self._times) + bisect_right(self._times, phase)
+
+    def on_before(self, change: int) -> bool:
+        return self._starts_on != bool(change % 2)
+
+    def time_of(self, change: int) -> float:
+        if not self._repeats:
+            return self._origin + self._times[change] if change < len(self._times) else math.inf
+        cycle, index = divmod(change, len(self._times))
+        return self._origin + cycle * self._period + self._times[index]
+
+    def times_of(self, first: int, end: int, since: float) -> Times:
+        times = np.array(self._times)
+        if not self._repeats:
+            return times[first:end] + (self._origin - since)
+        cycle, skip = divmod(first, len(times))
+        cycles = np.arange(-(-(skip + end - first) // len(times))) * self._period
+        start = self._origin + cycle * self._period - since
+        return (cycles[:, None] + (times + start)).ravel()[skip : skip + end - first]
+
+    def on_at(self, times: Times) -> NDArray[np.bool_]:
+        phases = (times - self._origin) % self._period if self._repeats else times - self._origin
+        on: NDArray[np.bool_] = (np.searchsorted(self._times, phases, "right") % 2 == 1) != self._starts_on
+        return on
+
+
+def _volts(signal: Signal, time: float) -> float:
+    if signal.wave is None:
+        return signal.off
+    pattern = _Pattern(signal.wave)
+    return signal.on if pattern.on_before(pattern.next_change(time)) else signal.off
+
+
+def _spans(signals: list[Signal], start: float, end: float) -> Iterator[tuple[Signal, float, float]]:
+    """Each signal that holds for a while between these times. The first and last hold indefinitely."""
+    first = max(bisect_left(signals, start, key=_SINCE) - 1, 0)
+    for index in range(first, len(signals)):
+        until = min(signals[index + 1].since, end) if index + 1 < len(signals) else end
+        if until > start:
+            yield signals[index], start, until
+            start = until
+        if until >= end:
+            return
+
+
+def find_edge(signals: list[Signal], level: float, slope: str, start: float, end: float) -> float | None:
+    """When the level is first crossed between these times. `slope` is `POS`, `NEG` or else either."""
+
+    def crosses(before: float, after: float) -> bool:
+        rises, falls = before < level <= after, before > level >= after
+        return rises if slope == "POS" else falls if slope == "NEG" else rises or falls
+
+    before = _volts(signals[max(bisect_left(signals, start, key=_SINCE) - 1, 0)], start)
+    for signal, since, until in _spans(signals, start, end):
+        if crosses(before, _volts(signal, since)):
+            return since
+        if signal.wave is not None:
+            pattern = _Pattern(signal.wave)
+            first = pattern.next_change(since)
+            for change in (first, first + 1):
+                old, new = (signal.on, signal.off) if pattern.on_before(change) else (signal.off, signal.on)
+                if crosses(old, new) and pattern.time_of(change) <= until:
+                    return (
+                        pattern.time_of(change) + ((level - old) / (new - old) - 0.5) * signal.wave.rise_time
+                    )
+        before = _volts(signal, until)
+    return None
+
+
+@lru_cache(maxsize=64)
+def _edge_shape(rise_time: float, bandwidth: float) -> tuple[Times, Times]:
+    """A straight ramp as it looks through a Gaussian front end, from 0 to 1 about time 0."""
+    sigma = _GAUSSIAN_SIGMA_BY_BANDWIDTH / bandwidth
+    times = np.linspace(-1, 1, 257) * (rise_time / 2 + 3 * sigma)
+    lags = np.linspace(-3, 3, 61)
+    weights = np.exp(-(lags**2) / 2)
+    ramps = np.clip((times[:, None] - lags * sigma) / max(rise_time, sigma / 10) + 0.5, 0, 1)
+    return times, (ramps * weights).sum(axis=1) / weights.sum()
+
+
+def sample(signals: list[Signal], start: float, interval: float, count: int, bandwidth: float) -> Samples:
+    """Volts at `count` instants. The work is one run for each level, and a patch for each visible edge."""
+    blur = 6 * _GAUSSIAN_SIGMA_BY_BANDWIDTH / bandwidth
+    margin = blur + max(signal.wave.rise_time if signal.wave else 0.0 for signal in signals)
+    times: list[Times] = []
+    levels: list[Times] = []
+    edges: list[tuple[int, int, float]] = []
+    aliased: list[tuple[Signal, _Pattern, float, float]] = []
+    total = 0
+    for signal, since, until in _spans(signals, start - margin, start + count * interval + margin):
+        times.append(np.array([since - start]))
+        run = np.array([signal.off])
+        if signal.wave is not None:
+            pattern = _Pattern(signal.wave)
+            first, end = pattern.next_change(since), pattern.next_change(until)
+            if end - first > count + 64:
+                aliased.append((signal, pattern, since, until))
+            else:
+                times.append(np.clip(pattern.times_of(first, end, start), since - start, until - start))
+                run = np.full(end - first + 1, signal.off)
+                run[0 if pattern.on_before(first) else 1 :: 2] = signal.on
+        levels.append(run)
+        edges.append((max(total, 1), total + len(run), signal.wave.rise_time if signal.wave else 0.0))
+        total += len(run)
+    at, volts = np.concatenate(times), np.concatenate(levels)
+    bounds = np.append(np.ceil(at / interval).clip(0, count).astype(np.intp), count)
+    samples = np.repeat(volts.astype(np.float32), bounds[1:] - bounds[:-1])
+    for first, end, rise_time in edges:
+        if end > first and rise_time + blur > interval / 4:
+            steps = volts[first:end] - volts[first - 1 : end - 1]
+            _round_edges(
+                samples, at[first:end] / interval, steps, interval, _edge_shape(rise_time, bandwidth)
+            )
+    for signal, pattern, since, until in aliased:
+        first, end = (min(max(math.ceil((each - start) / interval), 0), count) for each in (since, until))
+        on = pattern.on_at(start + np.arange(first, end) * interval)
+        samples[first:end] = np.where(on, signal.on, signal.off)
+    return samples
+
+
+def _round_edges(
+    samples: Samples, at: Times, steps: Times, interval: float, shape: tuple[Times, Times]
+) -> None:
+    """Replace the sharp steps at these fractional sample numbers with the shape."""
+    reach = shape[0][-1] / interval
+    first = np.maximum(np.ceil(at - reach), 0).astype(np.intp)
+    indices = first[:, None] + np.arange(min(int(2 * reach) + 1, len(samples)))
+    after = indices - at[:, None]
+    patch = (np.interp(after * interval, *shape, left=0, right=1) - (after >= 0)) * steps[:, None]
+    inside = indices < len(samples)
+    np.add.at(samples, indices[inside], patch[inside].astype(np.float32))
+
+
+@cache
+def _noise() -> Samples:
+    uniform = np.random.default_rng(0).random((2, _NOISE_POOL), dtype=np.float32)
+    noise: Samples = (uniform[0] - uniform[1]) * np.float32(_NOISE_PEAK)
+    return noise
+
+
+def digitise(
+    samples: Samples, codes_per_volt: float, zero: float, lowest: int, place: int
+) -> NDArray[np.uint8]:
+    """Noisy 8-bit codes, using up `samples`. The same `place` gives the same noise."""
+    samples *= codes_per_volt
+    samples += zero + 0.5
+    done = 0
+    while done < len(samples):
+        noise = _noise()[(place + done) % _NOISE_POOL :][: len(samples) - done]
+        samples[done : done + len(noise)] += noise
+        done += len(noise)
+    return samples.clip(lowest, 255, out=samples).astype(np.uint8)

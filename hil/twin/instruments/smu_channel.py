@@ -1,0 +1,266 @@
+"""One source-measure channel, whatever its dialect."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from hil.twin.instruments.accuracy import Converter, Table
+from hil.twin.instruments.instrument import InstrumentTwin
+from hil.twin.instruments.scpi.errors import ScpiError
+from hil.twin.instruments.scpi.values import OVERFLOW, Number
+from hil.twin.instruments.timings import ASSUMED_TIMINGS
+from hil.twin.terminals import Metered, Source
+
+_FAST_NOISE = 1e-4
+_MODES: dict[str, Literal["voltage", "current"]] = {"VOLT": "voltage", "CURR": "current"}
+OTHER = {"VOLT": "CURR", "CURR": "VOLT"}
+
+
+@dataclass(frozen=True)
+class SmuSpec:
+    """Each mapping has the keys `VOLT` and `CURR`."""
+
+    source: Mapping[str, Table]
+    measure: Mapping[str, Table]
+    limits: Mapping[str, Number]
+    cycles: Number
+    over_range: float
+    envelope: tuple[tuple[float, float], ...]
+    """The corners of what it can deliver, as (volts, amps) in order of rising voltage."""
+    off_share: float
+    """The normal off state is 0 V, limited to this share of the current range, or with 0 to 100 µA."""
+    range_compliance: bool = False
+    overshoot: float = 0.0
+    interlock_volts: float = math.inf
+
+
+class Reading(NamedTuple):
+    volts: float
+    amps: float
+    programmed: float
+    limited: bool
+    time: float
+
+    def of(self, quantity: str) -> float:
+        return self.volts if quantity == "VOLT" else self.amps
+
+    @property
+    def ohms(self) -> float:
+        valid = self.amps and max(abs(self.volts), abs(self.amps)) < OVERFLOW
+        return self.volts / self.amps if valid else OVERFLOW
+
+
+class Side:
+    """A channel's settings for one quantity: voltage or current."""
+
+    def __init__(self, twin: InstrumentTwin, spec: SmuSpec, quantity: str, number: int) -> None:
+        self.spec = spec
+        self.dac = Converter(twin, f"source {quantity} {number}", spec.source[quantity])
+        self.adc = Converter(twin, f"measure {quantity} {number}", spec.measure[quantity], _FAST_NOISE)
+        self.limits = spec.limits[quantity]
+        self.levels = Number(-self.limits.high, self.limits.high)
+        self.limit = self.limits.default
+        """The most of this quantity allowed while the other is sourced."""
+        self.source_auto = self.measure_auto = True
+        self._level = 0.0
+        self._source_range = self.dac.ranges[0]
+        self._measure_range = self.adc.range_for(self.limit, spec.over_range)
+        self.mode = "FIX"
+        self.start = self.stop = 0.0
+        self.listed = [0.0]
+
+    @property
+    def level(self) -> float:
+        return self._level
+
+    @level.setter
+    def level(self, value: float) -> None:
+        needed = self.dac.range_for(value, self.spec.over_range)
+        if self.source_auto:
+            self._source_range = needed
+        elif needed > self._source_range:
+            raise ScpiError(-222)
+        self._level = value
+
+    @property
+    def source_range(self) -> float:
+        return self._source_range
+
+    @source_range.setter
+    def source_range(self, value: float) -> None:
+        self.source_auto = False
+        self._source_range = self.dac.range_for(value, self.spec.over_range)
+        most = self._source_range * self.spec.over_range
+        self._level = max(-most, min(self._level, most))
+
+    @property
+    def measure_range(self) -> float:
+        return self._measure_range
+
+    @measure_range.setter
+    def measure_range(self, value: float) -> None:
+        self.measure_auto = False
+        self._measure_range = self.adc.range_for(value, self.spec.over_range)
+
+    def autorange(self, value: float) -> bool:
+        """Whether the range changed."""
+        before = self._measure_range
+        if self.measure_auto:
+            self._measure_range = self.adc.range_for(value, self.spec.over_range)
+        return self._measure_range != before
+
+    def read(self, value: float, full_scale: float, cycles: float) -> float:
+        if abs(value) > full_scale * self.spec.over_range * (1 + 1e-6):
+            return math.copysign(OVERFLOW, value)
+        return self.adc.read(value, full_scale, cycles)
+
+
+class SmuChannel:
+    """With no terminal, it is wired to nothing."""
+
+    def __init__(self, twin: InstrumentTwin, spec: SmuSpec, number: int, terminal: str | None) -> None:
+        self._twin = twin
+        self._spec = spec
+        self._number = number
+        self._terminal = terminal
+        self._applied: Source | None = None
+        self._applied_range: tuple[str, float] | None = None
+        self._unsettled = False
+        self.reset()
+
+    def reset(self) -> None:
+        self.sides = {each: Side(self._twin, self._spec, each, self._number) for each in _MODES}
+        self.function = "VOLT"
+        self.output = self.four_wire = False
+        self.off_mode = "NORM"
+        self.cycles = self._spec.cycles.default
+        self.auto_zero = self.auto_delay = True
+        self._delay = 0.0
+
+    @property
+    def delay(self) -> float:
+        """From a change of the source to the next reading."""
+        return ASSUMED_TIMINGS["SMU automatic source delay"] if self.auto_delay else self._delay
+
+    @delay.setter
+    def delay(self, seconds: float) -> None:
+        self._delay, self.auto_delay = seconds, False
+
+    @property
+    def sourced(self) -> Side:
+        return self.sides[self.function]
+
+    @property
+    def limiting(self) -> Side:
+        return self.sides[OTHER[self.function]]
+
+    @property
+    def range_limited(self) -> bool:
+        """Whether a fixed measure range, and not the limit that was set, is what clamps the output."""
+        side = self.limiting
+        clamps = self._spec.range_compliance and not side.measure_auto
+        return clamps and side.measure_range * self._spec.over_range < side.limit * (1 - 1e-9)
+
+    def apply(self) -> None:
+        source = self._on_state() if self.output else self._off_state()
+        before, range_before = self._applied, self._applied_range
+        self._applied = source
+        self._applied_range = (self.function, self.sourced.source_range) if self.output else None
+        if source != before:
+            self._unsettled = True
+        if (source is None) != (before is None):
+            self._twin.clock.sleep(ASSUMED_TIMINGS["SMU output relay"], "relays")
+        if self._terminal is None:
+            return
+        ranged = range_before is not None and self._applied_range not in (None, range_before)
+        if ranged and source and before and self._spec.overshoot and source.mode == before.mode == "voltage":
+            peak = source.level + math.copysign(self._spec.overshoot, source.level - before.level)
+            self._twin.terminals.set_source(self._terminal, source._replace(level=peak))
+            self._twin.clock.sleep(ASSUMED_TIMINGS["SMU overshoot on a change of source range"])
+            before = None
+        if source != before:
+            self._twin.terminals.set_source(self._terminal, source)
+
+    def _on_state(self) -> Source:
+        spec, side, other = self._spec, self.sourced, self.limiting
+        level = side.level
+        limit = other.measure_range * spec.over_range if self.range_limited else other.limit
+        if self.function == "VOLT":
+            level = max(-spec.interlock_volts, min(level, spec.interlock_volts))
+            limit = min(limit, next(amps for volts, amps in spec.envelope if abs(level) <= volts))
+        else:
+            most = max(volts for volts, amps in spec.envelope if abs(level) <= amps)
+            limit = min(limit, most, spec.interlock_volts)
+        return Source(_MODES[self.function], side.dac.skewed(level, side.source_range), limit, self.four_wire)
+
+    def _off_state(self) -> Source | None:
+        if self.off_mode in ("HIMP", "HIZ"):
+            return None
+        if self.off_mode == "GUAR":
+            return Source("current", 0.0, self._spec.off_share * self._range_in_use("VOLT"))
+        limit = self._spec.off_share * self._range_in_use("CURR") or 100e-6
+        if self.off_mode == "ZERO":
+            amps = self.sides["CURR"]
+            limit = amps.limit if self.function == "VOLT" else max(abs(amps.level), limit)
+        return Source("voltage", 0.0, limit)
+
+    def _range_in_use(self, quantity: str) -> float:
+        side = self.sides[quantity]
+        return side.source_range if quantity == self.function else side.measure_range
+
+    def _meter(self, seconds: float) -> Metered:
+        source = self._applied
+        if source is not None and self._terminal is not None:
+            return self._twin.terminals.meter(self._terminal, seconds)
+        self._twin.clock.sleep(seconds, "integration")
+        if source is None or source.mode == "voltage" or not self.sourced.level:
+            return Metered(source.level if source else 0.0, 0.0, False)
+        return Metered(math.copysign(source.limit, source.level), 0.0, True)
+
+    def at_limit(self, quantity: str) -> bool:
+        return self.output and quantity != self.function and self._meter(0.0).limited
+
+    def measure(self) -> Reading:
+        clock, cycles = self._twin.clock, self.cycles
+        if self._unsettled:
+            self._unsettled = False
+            clock.sleep(self.delay)
+        seconds = cycles / self._twin.rack.line_frequency
+        volts, amps, limited = self._meter(seconds)
+        conversion = ASSUMED_TIMINGS["SMU conversion, beyond its integration"]
+        clock.sleep(conversion + (seconds if self.auto_zero else 0.0), "integration")
+        if self.limiting.autorange(amps if self.function == "VOLT" else volts):
+            clock.sleep(ASSUMED_TIMINGS["SMU change of measure range"])
+        return Reading(
+            self._read("VOLT", volts), self._read("CURR", amps), self.sourced.level, limited, clock.time
+        )
+
+    def _read(self, quantity: str, value: float) -> float:
+        side, full_scale = self.sides[quantity], self._range_in_use(quantity)
+        if quantity == self.function and abs(value) > full_scale:
+            # The source's own error, or a load that overpowers it, must not overflow its readback.
+            full_scale = side.adc.range_for(value, self._spec.over_range)
+        return side.read(value, full_scale, self.cycles)
+
+    def sweep(self, levels: list[float], delay: float, ranging: str, abort: bool) -> list[Reading]:
+        """Leaves the source at the last level. `ranging` is `BEST`, `AUTO` or `FIX`."""
+        side, readings = self.sourced, []
+        was_auto = side.source_auto
+        if ranging == "BEST":
+            side.source_range = max(map(abs, levels))
+        side.source_auto = ranging == "AUTO"
+        most = math.inf if side.source_auto else side.source_range * self._spec.over_range
+        for level in levels:
+            side.level = max(-most, min(level, most))
+            self.apply()
+            self._twin.clock.sleep(delay)
+            readings.append(self.measure())
+            if abort and readings[-1].limited:
+                break
+        side.source_auto = was_auto
+        return readings
+
+
+def staircase(start: float, stop: float, points: int) -> list[float]:
+    return [start + (stop - start) * step / max(points - 1, 1) for step in range(points)]
