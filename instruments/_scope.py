@@ -155,7 +155,7 @@ class ScpiScope(ScpiInstrument, Scope):
         interval, before = preamble.x_increment, _before(acquisition)
         if interval > acquisition.interval * SLACK:
             raise self.unsupported(
-                f"sampled {acquisition.duration:g} s every {interval:g} s; {acquisition.interval:g} s is needed"
+                f"sampled every {interval:g} s at this duration; {acquisition.interval:g} s is needed"
             )
         stride = math.floor(acquisition.interval * SLACK / interval)
         # The trigger falls between samples, so the screen's edges are good to one sample.
@@ -211,7 +211,10 @@ class ScpiScope(ScpiInstrument, Scope):
         commands += self.changed("timebase", f":TIM:SCAL {timebase.scale:g}")
         if rescaled:
             self.changed("trigger")
-        if (trigger := acquisition.trigger) is not None:
+        if (trigger := acquisition.trigger) is None:
+            # A trigger source that is not shown can still take a share of the memory.
+            commands += self.changed("trigger", f":TRIG:EDGE:SOUR CHAN{min(verticals)}")
+        else:
             commands += self.changed(
                 "trigger",
                 f":TRIG:EDGE:SOUR CHAN{trigger.channel}",
@@ -224,10 +227,11 @@ class ScpiScope(ScpiInstrument, Scope):
         record = self.read(channel, capture)
         step, bottom = record.volts_per_code, record.volts_at_code_zero
         low, high = capture.acquisition.spans[channel]
-        if not bottom <= low <= high <= bottom + 255 * step:
+        top = bottom + 255 * step
+        if not bottom <= low <= high <= top:
             raise self.link.error(
                 ":WAV:PRE?",
-                f"channel {channel} covers {bottom:g} to {bottom + 255 * step:g} V, not {low:g} to {high:g} V",
+                f"channel {channel} covers {bottom:g} to {top:g} V, not {low:g} to {high:g} V",
             )
         return Trace(
             volts=record.codes * np.float32(step) + np.float32(bottom),

@@ -29,6 +29,12 @@ _IDENTITY = re.compile(rb"[A-Za-z][^,]*(,[^,]*){3}")
 _FAILURES = (pyvisa.Error, OSError, EOFError, ValueError)
 
 
+class CommandError(InstrumentError):
+    """An exchange that failed. `problem` is the message without the instrument and the command."""
+
+    problem = ""
+
+
 class Link:
     """Any failure raises `InstrumentError`, within a bounded time, and leaves the link usable."""
 
@@ -55,8 +61,10 @@ class Link:
     def __str__(self) -> str:
         return f"{self.role} ({self.entry.model})"
 
-    def error(self, command: str, problem: str) -> InstrumentError:
-        return InstrumentError(f"{self}: {command!r}: {problem}")
+    def error(self, command: str, problem: str) -> CommandError:
+        error = CommandError(f"{self}: {command!r}: {problem}")
+        error.problem = problem
+        return error
 
     def open(self) -> None:
         """Connect, and send nothing. An exchange on a closed link opens it too."""

@@ -3,12 +3,13 @@
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import ClassVar, TypeVar
 
-from hil.bench.link import Link
+from hil.bench.link import CommandError, Link
 from hil.bench.roles import Instrument, Speed
 from hil.core.clock import Clock
-from hil.core.errors import InstrumentError, UnsupportedError
+from hil.core.errors import UnsupportedError
 
 T = TypeVar("T")
 
@@ -160,11 +161,12 @@ class ScpiInstrument(Instrument):
 
         def read(reply: str) -> T:
             replies, code, text = _split(reply)
-            if len(replies) == wanted + len(self.witnesses) and (lost := self._lost(replies[wanted:])):
+            complete = len(replies) == wanted + len(self.witnesses)
+            if complete and (lost := self._lost(replies[wanted:])):
                 raise ValueError(lost)
             if code:
-                raise self.link.error(";".join(commands) or _NEXT_ERROR, f'it reports error {code}, "{text}"')
-            if len(replies) != wanted + len(self.witnesses):
+                raise self._refusal(commands, code, text)
+            if not complete:
                 raise ValueError(f"the reply {reply!r:.120} does not have one part for each query")
             return parse(*replies[:wanted])
 
@@ -183,6 +185,12 @@ class ScpiInstrument(Instrument):
     def _messages(self, commands: Sequence[str]) -> str | Sequence[str]:
         every = (*commands, *self.witnesses, _NEXT_ERROR)
         return ";".join(every) if self.JOINS_COMMANDS else every
+
+    def _refusal(self, commands: Sequence[str], code: int, text: str) -> CommandError:
+        # The same message may have queued more errors, for which the next would get the blame.
+        with suppress(CommandError):
+            self.link.write("*CLS")
+        return self.link.error(";".join(commands) or _NEXT_ERROR, f'it reports error {code}, "{text}"')
 
     def _lost(self, replies: Sequence[str]) -> str | None:
         for (query, expected), reply in zip(self.witnesses.items(), replies, strict=True):
@@ -204,15 +212,14 @@ class ScpiInstrument(Instrument):
         for _ in range(_DEEPEST_QUEUE):
             try:
                 lost, code, text = self.link.query(self._messages(()), read)
-            except InstrumentError as error:
-                problem = str(error).rpartition(f"{_NEXT_ERROR}': ")[2]
-                raise self.link.error(command, problem) from None
+            except CommandError as error:
+                raise self.link.error(command, error.problem) from None
             if lost:
                 raise self.link.error(command, lost)
             if not code:
                 return
             if code not in _UNREAD_REPLY_ERRORS:
-                raise self.link.error(command, f'it reports error {code}, "{text}"')
+                raise self._refusal(commands, code, text)
 
 
 def _split(reply: str) -> tuple[list[str], int, str]:
