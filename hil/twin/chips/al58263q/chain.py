@@ -104,8 +104,8 @@ class Al58263q(ChipTwin):
     def edge(self, pin: str, high: bool) -> None:
         if not self._devices[0].powered:
             return
-        if pin == "DCK":
-            self._interface.dck(high)
+        if pin == "DCK" and high:
+            self._interface.dck_rose()
         elif pin == "DI":
             self._interface.di(high)
         elif pin == "LAT":

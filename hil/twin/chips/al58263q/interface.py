@@ -26,6 +26,7 @@ class Interface:
         slow = "slow_interface" in devices[0].flaws
         self._shortest_period = (1 - 1e-4) / (12e6 if slow else chip.value("bus_timing.dck"))
         self._do_changes = 0
+        self._do_shown = [False] * len(self._do_pins)
         self.reset()
 
     def reset(self) -> None:
@@ -43,17 +44,15 @@ class Interface:
             device.set_asleep(False)
         self._show_do_now()
 
-    def dck(self, high: bool) -> None:
+    def dck_rose(self) -> None:
         chip = self._chip
-        if high:
-            if chip.now - self._dck_rose < self._shortest_period:
-                return
-            self._dck_rose = chip.now
-            self._shift(b"1" if chip.level["DI"] else b"0")
-            if chip.level["LAT"] and chip.now - self._lat_rose >= _LAT_SETUP_AND_HOLD:
-                self._clocks += 1
-        if high == (chip.choice("do_edge") == "rising"):
-            self._delay_do(chip.value("bus_timing.do_delay") if high else 0.0)
+        if chip.now - self._dck_rose < self._shortest_period:
+            return
+        self._dck_rose = chip.now
+        self._shift(b"1" if chip.level["DI"] else b"0")
+        if chip.level["LAT"] and chip.now - self._lat_rose >= _LAT_SETUP_AND_HOLD:
+            self._clocks += 1
+        self._delay_do()
 
     def di(self, high: bool) -> None:
         chip = self._chip
@@ -62,7 +61,7 @@ class Interface:
         if high and not chip.level["DCK"]:
             self._di_pulses += chip.now - self._di_rose >= _DI_PULSE_INTERVAL
             self._di_rose = chip.now
-        self._delay_do(chip.value("bus_timing.do_delay"))
+        self._delay_do()
 
     def lat(self, high: bool) -> None:
         now = self._chip.now
@@ -203,16 +202,16 @@ class Interface:
         self._do_latest = self._do_changes
         self._show_do(self._do_changes, self._do_due)
 
-    def _delay_do(self, seconds: float) -> None:
+    def _delay_do(self) -> None:
         levels = self._do_levels()
         if levels != self._do_due:
             self._do_changes += 1
             self._do_due = levels
             change = partial(self._show_do, self._do_changes, levels)
-            self._chip.after(f"do {self._do_changes}", seconds, change)
+            self._chip.after(f"do {self._do_changes}", self._chip.value("bus_timing.do_delay"), change)
 
     def _show_do(self, change: int, levels: list[bool]) -> None:
         """A delayed change is dropped if an immediate one has overtaken it."""
-        if change >= self._do_latest:
+        if change >= self._do_latest and levels != self._do_shown:
             self._do_shown = levels
             self.drive_do()

@@ -55,7 +55,6 @@ PARAMETERS = {
 }
 
 CHOICES = {
-    "do_edge": Choice("After which edge of DCK does DO show the next bit?", ("rising", "falling")),
     "apdm_spread": Choice(
         "Which APDM segments are one count longer when the on-time does not divide evenly?",
         ("bit-reversed order", "evenly spaced", "the first"),
@@ -83,6 +82,7 @@ ASSUMPTIONS = (
     "A device resets below 2.2 V and then drives nothing. Devices after the second share its supply and "
     "have healthy LEDs and resistors.",
     "LAT is high during the last clocks of a word, and the instruction is carried out when LAT falls.",
+    "DO shows the next bit shortly after a rising edge of DCK, so it is valid at the following one.",
     "A detection is LAT high, 14 or 15 clocks, the DI pulses with DCK low, and LAT low.",
     "After a readback or a detection, latches and command writes are ignored until Return to Normal.",
     "A readback is the command word and then OUT0 to OUT15, MSB first, far device first.",
