@@ -1,1 +1,58 @@
-"""Verify chips against their datasheets, on a rack or on a software twin."""
+"""Verify chips against their datasheets, on a rack or on a software twin.
+
+The public API is what this module and `hil.twin` export, and `hil.results.load`. Names load on first
+use, because every pytest on the machine imports this package.
+
+PYTEST_DONT_REWRITE: the `hil` command imports this before pytest starts.
+"""
+
+from typing import TYPE_CHECKING
+
+from hil.core.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from hil.bench.board import Board as Board
+    from hil.bench.probes import Edge as Edge
+    from hil.bus.i2c import I2c as I2c
+    from hil.bus.shift import Shift as Shift
+    from hil.bus.spi import Spi as Spi
+    from hil.core.clock import Clock as Clock
+    from hil.core.errors import BenchError as BenchError
+    from hil.core.errors import NackError as NackError
+    from hil.core.errors import RatingError as RatingError
+    from hil.core.errors import SuiteError as SuiteError
+    from hil.core.errors import UnsupportedError as UnsupportedError
+    from hil.core.reading import NotFound as NotFound
+    from hil.core.reading import Reading as Reading
+    from hil.core.reading import mean as mean
+    from hil.core.trace import Trace as Trace
+    from hil.methods.matching import deviations_from_mean as deviations_from_mean
+    from hil.methods.pulses import edge_time as edge_time
+    from hil.methods.pulses import find_edges as find_edges
+    from hil.methods.pulses import find_pulses as find_pulses
+    from hil.methods.pulses import levels as levels
+    from hil.methods.pulses import transition_time as transition_time
+    from hil.methods.threshold import find_threshold as find_threshold
+    from hil.methods.threshold import find_thresholds as find_thresholds
+    from hil.plugin.fixtures import board_fixture as board_fixture
+    from hil.plugin.verify import Verifier as Verifier
+else:
+    __all__, __getattr__ = lazy_exports(
+        __name__,
+        {
+            "hil.bench.board": ["Board"],
+            "hil.bench.probes": ["Edge"],
+            "hil.bus.i2c": ["I2c"],
+            "hil.bus.shift": ["Shift"],
+            "hil.bus.spi": ["Spi"],
+            "hil.core.clock": ["Clock"],
+            "hil.core.errors": ["BenchError", "NackError", "RatingError", "SuiteError", "UnsupportedError"],
+            "hil.core.reading": ["NotFound", "Reading", "mean"],
+            "hil.core.trace": ["Trace"],
+            "hil.methods.matching": ["deviations_from_mean"],
+            "hil.methods.pulses": ["edge_time", "find_edges", "find_pulses", "levels", "transition_time"],
+            "hil.methods.threshold": ["find_threshold", "find_thresholds"],
+            "hil.plugin.fixtures": ["board_fixture"],
+            "hil.plugin.verify": ["Verifier"],
+        },
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -69,11 +70,21 @@ class Reading:
             return Reading(self.value / other, self.uncertainty / abs(other), self.unit)
         a, b = self.unit, other.unit
         unit = a if not b else "" if a == b else _QUOTIENTS.get((a, b), f"{a or 1}/{b}")
+        if other.value == 0:
+            return Reading(math.nan, 0.0, unit)
         ratio = self.value / other.value
         return Reading(ratio, (self.uncertainty + abs(ratio) * other.uncertainty) / abs(other.value), unit)
 
     def __rtruediv__(self, other: float) -> Reading:
         return Reading(other) / self
+
+
+@dataclass(frozen=True, slots=True)
+class NotFound(Reading):
+    """The part never did what was looked for. Verifying this, or anything made from it, fails."""
+
+    value: float = math.nan
+    reason: str = ""
 
 
 def mean(readings: Iterable[Reading]) -> Reading:

@@ -1,0 +1,74 @@
+"""Finds chips, boards, claims and racks by name, in the user's lab first."""
+
+from pathlib import Path
+
+from hil import lab
+from hil.claims.datasheet import Datasheet, read_datasheet
+from hil.core.errors import UsageError, unknown
+from hil.wiring.board import BoardFile, read_board
+from hil.wiring.rack import RackFile, read_rack
+
+_BUNDLED_CHIPS = Path(__file__).parent / "chips"
+
+
+def chip_names() -> list[str]:
+    """A chip is known by its board file."""
+    return sorted(lab.lab_files("fixtures/*.toml"))
+
+
+def load_board(chip: str) -> BoardFile:
+    files = lab.lab_files("fixtures/*.toml")
+    if chip not in files:
+        raise UsageError(unknown("chip", chip, files))
+    board = read_board(files[chip])
+    _check_name(files[chip], board.chip, chip)
+    return board
+
+
+def load_datasheet(chip: str) -> Datasheet:
+    for folder in (*(Path(each) / "chips" for each in lab.__path__), _BUNDLED_CHIPS):
+        if (path := folder / chip / "datasheet.toml").is_file():
+            datasheet = read_datasheet(path)
+            _check_name(path, datasheet.chip, chip)
+            return datasheet
+    raise UsageError(f"{chip} has no claims file; add chips/{chip}/datasheet.toml to the lab")
+
+
+def _check_name(path: Path, found: str, expected: str) -> None:
+    if found != expected:
+        raise UsageError(f"{path}: chip: expected {expected!r}, as in the file's path, got {found!r}")
+
+
+def rack_path(name_or_file: str) -> Path:
+    racks = lab.lab_files("instruments/racks/*.toml")
+    if name_or_file in racks:
+        return racks[name_or_file]
+    path = Path(name_or_file)
+    if path.suffix or path.is_file() or len(path.parts) > 1:
+        return path
+    raise UsageError(f"--rack: {unknown('rack', name_or_file, racks)}")
+
+
+def load_rack(name_or_file: str) -> RackFile:
+    path = rack_path(name_or_file)
+    rack = read_rack(path)
+    models = lab.lab_files("instruments/[!_]*.py")
+    for role, entry in rack.instruments.items():
+        if entry.model not in models:
+            raise UsageError(f"{path}: instruments.{role}.model: {unknown('model', entry.model, models)}")
+    for chip in rack.chips:
+        if chip not in chip_names():
+            raise UsageError(f"{path}: chips: {unknown('chip', chip, chip_names())}")
+    return rack
+
+
+def chips_on(rack: RackFile, wanted: list[str] | tuple[str, ...] = ()) -> list[str]:
+    """The wanted chips, or with none every chip on the rack."""
+    known = chip_names()
+    present = list(rack.chips) or known
+    for chip in wanted:
+        if chip not in known:
+            raise UsageError(f"--chip: {unknown('chip', chip, known)}")
+        if chip not in present:
+            raise UsageError(f"--chip: rack {rack.name!r} has no {chip} board; it has {', '.join(present)}")
+    return list(dict.fromkeys(wanted)) or present

@@ -1,0 +1,85 @@
+"""`hil`: finds the command, and imports only that one."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from hil.core.errors import BenchError, ExitStatus, HilError, UsageError, unknown
+from hil.lab import find_lab, use_lab
+
+COMMANDS = {
+    "run": "verify the chips' claims, on the twin or on a rack",
+    "claims": "list the claims with their limits, sources and tests",
+    "qualify": "prove on the twin that the suites catch bad parts and pass good ones",
+    "report": "rebuild a run's result files from its journal",
+    "compare": "compare runs over parts or over nights",
+    "export": "write a run as STDF or xlsx",
+    "doctor": "check a rack, and say how to fix what is wrong",
+    "safe": "switch everything on a rack off, in order",
+    "shell": "a Python prompt with a board powered",
+    "nightly": "run a plan of jobs on several racks",
+    "twin": "serve the twin on loopback sockets",
+    "init": "start a lab of your own",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see `{self.prog} --help`)")
+
+    def option_names(self) -> list[str]:
+        return [name for action in self._actions for name in action.option_strings]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except HilError as error:
+        print(f"hil: {error}", file=sys.stderr)
+        return ExitStatus.BENCH_BROKE if isinstance(error, BenchError) else ExitStatus.BAD_USAGE
+    except KeyboardInterrupt:
+        return ExitStatus.INTERRUPTED
+    except BrokenPipeError:
+        # The reader, such as `head`, has all that it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return ExitStatus.OK
+
+
+def _dispatch(arguments: list[str]) -> int:
+    name, *rest = arguments or ["--help"]
+    if name in ("-h", "--help"):
+        print(_overview())
+        return ExitStatus.OK
+    if name == "--version":
+        from importlib.metadata import version
+
+        print("hil", version("hil"))
+        return ExitStatus.OK
+    if name not in COMMANDS:
+        raise UsageError(unknown("command", name, COMMANDS))
+    use_lab(find_lab(Path.cwd()))
+    command = importlib.import_module(f"hil.cli.{name}")
+    parser = Parser(prog=f"hil {name}", description=COMMANDS[name].capitalize() + ".", allow_abbrev=False)
+    command.configure(parser)
+    options, others = parser.parse_known_args(rest)
+    # A command that hands the rest to pytest says so with a default for `pytest_arguments`.
+    if hasattr(options, "pytest_arguments"):
+        options.pytest_arguments = others
+    elif others and others[0].startswith("-"):
+        raise UsageError(unknown("option", others[0].partition("=")[0], parser.option_names()))
+    elif others:
+        parser.error(f"unexpected argument {others[0]!r}")
+    return int(command.main(options))
+
+
+def _overview() -> str:
+    commands = "".join(f"  {name:<9}{purpose}\n" for name, purpose in COMMANDS.items())
+    return (
+        "usage: hil COMMAND [options]\n\nVerify chips against their datasheets.\n\n"
+        f"{commands}\n`hil COMMAND --help` lists a command's options.\n"
+        "Exit status: 0 nothing failed, 1 a claim failed, 2 interrupted, 3 the bench broke, 4 bad usage."
+    )

@@ -1,0 +1,16 @@
+"""Loaded by every pytest on the machine, so it only adds options and imports next to nothing."""
+
+import pytest
+
+from hil.plugin.flags import FLAGS, destination
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("hil", "hardware-in-the-loop suites")
+    for flag, settings in FLAGS.items():
+        group.addoption(f"--hil-{flag}", dest=destination(flag), **settings)
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    if any(config.getoption(destination(flag)) for flag in FLAGS):
+        config.pluginmanager.import_plugin("hil.plugin.lab")

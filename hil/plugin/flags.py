@@ -1,0 +1,23 @@
+"""The options of a run. `hil run` spells them `--chip`, and pytest `--hil-chip`."""
+
+from typing import Any
+
+FLAGS: dict[str, dict[str, Any]] = {
+    "chip": {"action": "append", "metavar": "NAME", "help": "only this chip (default: all on the rack)"},
+    "claim": {"action": "append", "metavar": "NAME", "help": "only this claim"},
+    "rack": {"metavar": "NAME|FILE", "help": "twin (the default), twin-budget, or a rack file"},
+    "out": {"metavar": "DIR", "help": "where the results go (default: a new folder under reports/)"},
+    "serial": {"metavar": "TEXT", "help": "names the part in the results"},
+    "supply": {"metavar": "V,V", "help": "repeat the parametric claims at these supplies"},
+    "temperature": {"metavar": "C,C", "help": "and at these temperatures, as in --temperature=-40,125"},
+    "allow-stress": {"action": "store_true", "help": "on a rack, run the tests that exceed a rating"},
+    "trace": {"action": "store_true", "help": "write each test's bus pins as a VCD file"},
+    "resume": {"metavar": "DIR", "help": "continue the run in this folder"},
+    "seed": {"metavar": "N", "help": "twin: 0 is a typical part, any other a good part within the limits"},
+    "set": {"action": "append", "metavar": "NAME=VALUE", "help": "twin: fix a true value, in base units"},
+    "defect": {"action": "append", "metavar": "NAME", "help": "twin: give the part this defect"},
+}
+
+
+def destination(flag: str) -> str:
+    return "hil_" + flag.replace("-", "_")

@@ -1,0 +1,127 @@
+"""A run's folder: starting its journal, or checking that an earlier one may be continued."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from hil.claims.verdict import Verdict
+from hil.core.errors import UsageError
+from hil.plugin.options import RunOptions
+from hil.plugin.selection import Selection
+from hil.results.events import JOURNAL_FORMAT, ChipInfo, RunStart
+from hil.results.run import read_run
+
+_RESULT_FILES = (
+    "journal.jsonl",
+    "run.json",
+    "measurements.csv",
+    "claims.csv",
+    "junit.xml",
+    "report.html",
+    "allure-results",
+)
+_PACKAGES = ("hil", "pytest", "pyvisa", "pyvisa-py", "pyftdi", "numpy")
+
+
+def check_unused(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise UsageError(f"--out: {folder} is a file; give a folder")
+    for name in _RESULT_FILES:
+        if (folder / name).exists():
+            raise UsageError(f"--out: {folder} already holds {name}; give a new folder, or --resume {folder}")
+
+
+def make_folder(given: Path | None, lab: Path, rack: str) -> Path:
+    """Making the journal is what claims the folder, so two runs can never share one."""
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{''.join(each if each.isalnum() else '-' for each in rack)}"
+    for number in count(1):
+        folder = given or lab / "reports" / (stem if number == 1 else f"{stem}-{number}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / "journal.jsonl").touch(exist_ok=False)
+        except OSError as error:
+            if given is None and (folder / "journal.jsonl").exists():
+                continue
+            raise UsageError(
+                f"cannot write the results in {folder}: {error.strerror}; choose another --out"
+            ) from None
+        break
+    return folder
+
+
+def run_start(options: RunOptions, paths: Sequence[str], command: Sequence[str]) -> RunStart:
+    return {
+        "event": "run_start",
+        "format": JOURNAL_FORMAT,
+        "started": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "rack": options.rack.name,
+        "simulated": options.rack.simulated,
+        "seed": options.part.seed if options.rack.in_process else None,
+        "overrides": dict(options.part.overrides),
+        "defects": sorted(options.part.defects),
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        "command": list(command),
+        "options": {"flags": dict(options.flags), "paths": list(paths), "wiring": _wiring_digests(options)},
+    }
+
+
+def chip_infos(
+    options: RunOptions, selection: Selection, plan: Mapping[str, dict[str, list[str]]]
+) -> list[ChipInfo]:
+    return [
+        {
+            "event": "chip",
+            "chip": chip,
+            "serial": options.serial,
+            "datasheet": options.datasheets[chip].model_dump(mode="json"),
+            "limit_overrides": [],
+            "planned": tests,
+            "not_run": {
+                claim: selection.why_not_run(chip, claim)
+                for claim in options.datasheets[chip].claims
+                if not any(claim in claims for claims in tests.values())
+            },
+        }
+        for chip, tests in plan.items()
+    ]
+
+
+def tests_left(folder: Path, options: RunOptions) -> set[str]:
+    """What an earlier run has yet to do. A test that ended in an error measured nothing, so it is one."""
+    run = read_run(folder)
+    start, part = run.start, options.part
+    wiring = _wiring_digests(options)
+    same: dict[str, tuple[Any, Any]] = {
+        "rack": (start["options"]["wiring"]["rack"], wiring["rack"]),
+        "part (--seed, --set or --defect)": (
+            (start["seed"] or 0, start["overrides"], start["defects"]),
+            (part.seed, dict(part.overrides), sorted(part.defects)),
+        ),
+    }
+    for chip, info in run.chips.items():
+        if chip not in options.datasheets:
+            raise UsageError(f"--resume: {folder} tested {chip}, which this run leaves out")
+        same["part (--serial)"] = (info["serial"], options.serial)
+        same[f"{chip} board file"] = (start["options"]["wiring"][chip], wiring[chip])
+        same[f"{chip} limits"] = (info["datasheet"], options.datasheets[chip].model_dump(mode="json"))
+    for what, (before, now) in same.items():
+        if before != now:
+            raise UsageError(f"--resume: the {what} changed since {folder} was started; start a new run")
+    done = {name for name, test in run.tests.items() if test.finished and test.verdict != Verdict.ERROR}
+    return {test for info in run.chips.values() for test in info["planned"]} - done
+
+
+def _wiring_digests(options: RunOptions) -> dict[str, str]:
+    """An instrument may come back at another address, so addresses do not count."""
+    moved: Any = {"adapter": {"url"}, "instruments": {"__all__": {"address", "timeout"}}}
+    files = {
+        "rack": options.rack.model_dump(mode="json", exclude=moved) | {"simulated": options.rack.simulated}
+    }
+    files |= {chip: board.model_dump(mode="json") for chip, board in options.boards.items()}
+    return {name: hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16] for name, data in files.items()}

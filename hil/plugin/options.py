@@ -1,0 +1,104 @@
+"""A run's options, parsed and checked before anything is powered."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hil.catalogue import chips_on, load_board, load_datasheet, load_rack
+from hil.claims.datasheet import Datasheet
+from hil.core.errors import UsageError, unknown
+from hil.core.quantity import parse_quantity
+from hil.twin.part import Part
+from hil.wiring.board import BoardFile
+from hil.wiring.rack import RackFile
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    flags: Mapping[str, Any]
+    """As they were given, by the names in `FLAGS`."""
+    rack: RackFile
+    boards: dict[str, BoardFile]
+    """Of the chips that may run."""
+    datasheets: dict[str, Datasheet]
+    claims: tuple[str, ...]
+    supplies: tuple[float, ...]
+    temperatures: tuple[float, ...]
+    part: Part
+
+    @property
+    def named_chips(self) -> list[str]:
+        """Chips that are in the run even if no test covers them."""
+        return list(self.boards) if self.flags["chip"] or len(self.rack.chips) == 1 else []
+
+    @property
+    def stress_allowed(self) -> bool:
+        return bool(self.flags["allow-stress"]) or self.rack.simulated
+
+    @property
+    def serial(self) -> str:
+        return str(self.flags["serial"] or (f"SIM-{self.part.seed}" if self.rack.in_process else "unnamed"))
+
+    @property
+    def folder(self) -> Path | None:
+        given = self.flags["resume"] or self.flags["out"]
+        return Path(given).absolute() if given else None
+
+
+def parse_options(flags: Mapping[str, Any]) -> RunOptions:
+    rack = load_rack(flags["rack"] or "twin")
+    chips = chips_on(rack, flags["chip"] or ())
+    datasheets = {chip: load_datasheet(chip) for chip in chips}
+    known_claims = {name for datasheet in datasheets.values() for name in datasheet.claims}
+    for claim in flags["claim"] or ():
+        if claim not in known_claims:
+            raise UsageError(f"--claim: {unknown('claim', claim, known_claims)}")
+    if flags["resume"] and flags["out"] and Path(flags["resume"]).resolve() != Path(flags["out"]).resolve():
+        raise UsageError("--resume continues in its own folder; leave out --out")
+    if not rack.in_process and (given := [name for name in ("seed", "set", "defect") if flags[name]]):
+        raise UsageError(
+            f"--{given[0]} changes the twin's part, and rack {rack.name!r} is not a twin in this process"
+        )
+    return RunOptions(
+        flags=flags,
+        rack=rack,
+        boards={chip: load_board(chip) for chip in chips},
+        datasheets=datasheets,
+        claims=tuple(flags["claim"] or ()),
+        supplies=_corners("supply", flags["supply"], "V"),
+        temperatures=_corners("temperature", flags["temperature"], "degC"),
+        part=parse_part(flags["seed"], flags["set"], flags["defect"], chips),
+    )
+
+
+def parse_part(
+    seed: str | None, settings: list[str] | None, defects: list[str] | None, chips: list[str]
+) -> Part:
+    """The part that `--seed`, `--set` and `--defect` describe."""
+    if seed is not None and not (seed.isascii() and seed.isdigit()):
+        raise UsageError(f"--seed: expected a whole number from 0 up, got {seed!r}")
+    overrides = {}
+    for setting in settings or ():
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise UsageError(f"--set: expected NAME=VALUE, as in uvlo_falling=2.31, got {setting!r}")
+        overrides[name.strip()] = _quantity(f"--set {name}", value, None)
+    part = Part(int(seed or 0), overrides, frozenset(defects or ()))
+    if overrides or defects:
+        from hil.twin.catalogue import check_part
+
+        check_part(part, chips)
+    return part
+
+
+def _corners(flag: str, given: str | None, unit: str) -> tuple[float, ...]:
+    values = (_quantity(f"--{flag}", each, unit) for each in given.split(",")) if given is not None else ()
+    return tuple(sorted(set(values)))
+
+
+def _quantity(where: str, text: str, unit: str | None) -> float:
+    try:
+        return parse_quantity(text, unit)
+    except ValueError as error:
+        raise UsageError(f"{where}: {error}") from None

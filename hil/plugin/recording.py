@@ -1,0 +1,185 @@
+"""Writes the run's journal as it goes, and its reports and exit status at the end."""
+
+import json
+import sys
+import time
+from collections import Counter
+from collections.abc import Generator
+from pathlib import Path
+
+import pytest
+
+from hil.claims.verdict import Verdict
+from hil.core.errors import BenchError, ExitStatus, HilError, UsageError
+from hil.lab import find_lab
+from hil.plugin.folder import check_unused, chip_infos, make_folder, run_start, tests_left
+from hil.plugin.runner import Runner
+from hil.plugin.selection import stable_id, target_of
+from hil.plugin.workers import WorkerRelay, read_relayed
+from hil.results.events import ChipInfo, Event
+from hil.results.journal import Journal, write_error
+from hil.results.run import Run, read_run
+
+PLUGIN_NAME = "hil_recording"
+"""`-p no:hil_recording` runs the suites and writes nothing."""
+
+
+def start_recording(config: pytest.Config, runner: Runner) -> None:
+    if config.pluginmanager.is_blocked(PLUGIN_NAME) or config.option.collectonly:
+        return
+    if getattr(config.option, "numprocesses", None) and not runner.options.rack.in_process:
+        raise UsageError(f"-n: rack {runner.options.rack.name!r} can do one thing at a time; leave out -n")
+    if getattr(config.option, "numprocesses", None) and runner.options.flags["resume"]:
+        raise UsageError("-n: a run is resumed in one process; leave out -n")
+    plugin = WorkerRelay(runner) if hasattr(config, "workerinput") else Recording(config, runner)
+    runner.sinks.append(plugin)
+    config.pluginmanager.register(plugin, PLUGIN_NAME)
+
+
+class Recording:
+    """A pytest plugin and a sink. With no test of a chip it does nothing and writes nothing."""
+
+    def __init__(self, config: pytest.Config, runner: Runner) -> None:
+        self._config = config
+        self._runner = runner
+        self._options = options = runner.options
+        self._started = time.monotonic()
+        self._journal: Journal | None = None
+        self._folder = options.folder
+        self._left: set[str] | None = None
+        self._summary = ""
+        self._disk_error = ""
+        self._bench_errors = 0
+        self._worker_seconds: Counter[str] = Counter()
+        self._session: pytest.Session | None = None
+        if self._folder is not None and options.flags["resume"]:
+            self._left = tests_left(self._folder, options)
+        elif self._folder is not None:
+            check_unused(self._folder)
+
+    def write(self, event: Event) -> None:
+        if self._journal is None or self._disk_error:
+            return
+        if event["event"] == "note" and event["kind"] == "bench_error":
+            self._bench_errors += 1
+        try:
+            self._journal.write(event)
+            if event["event"] == "test_end" and not self._options.rack.in_process:
+                self._journal.sync()
+        except BenchError as error:
+            self._stop(error)
+            if event["event"] == "measurement":
+                raise
+
+    def attach(self, name: str, file: str, text: str) -> None:
+        if self._folder is None:
+            return
+        path = self._folder / file
+        try:
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+        except OSError as error:
+            self._stop(write_error(path, error))
+        self.write({"event": "attachment", "name": name, "path": file, "media_type": "text/plain"})
+
+    def _stop(self, error: HilError) -> None:
+        """Measuring on would waste the rack's time, since nothing more can be kept."""
+        self._disk_error = self._disk_error or str(error)
+        if self._session is not None:
+            self._session.shouldfail = self._disk_error
+
+    def pytest_sessionstart(self, session: pytest.Session) -> None:
+        self._session = session
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_collection_modifyitems(self, config: pytest.Config, items: list[pytest.Item]) -> None:
+        if self._left is None:
+            return
+        if missing := self._left - set(map(stable_id, items)):
+            raise pytest.UsageError(
+                f"--resume: the run still needs {min(missing)}, which is not selected now"
+            )
+        config.hook.pytest_deselected(items=[item for item in items if stable_id(item) not in self._left])
+        items[:] = [item for item in items if stable_id(item) in self._left]
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        if session.testsfailed or sys.exc_info()[0] is not None:
+            return
+        selection = self._runner.selection
+        if any(map(target_of, session.items)) or self._options.claims or self._left is not None:
+            self._open(chip_infos(self._options, selection, selection.plan(session.items)))
+
+    def _open(self, chips: list[ChipInfo]) -> None:
+        if self._journal is not None or (self._left is None and not chips):
+            return
+        try:
+            if self._left is None or self._folder is None:
+                self._folder = make_folder(
+                    self._folder, find_lab(Path.cwd()) or Path.cwd(), self._options.rack.name
+                )
+            self._journal = Journal(self._folder)
+        except HilError as error:
+            raise pytest.UsageError(str(error)) from None
+        if self._left is None:
+            paths = [str(Path.cwd() / each) for each in self._config.args]
+            self.write(run_start(self._options, paths, sys.argv))
+            for chip in chips:
+                self.write(chip)
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        """Under xdist, each test's events arrive with its last report."""
+        if (relayed := read_relayed(report)) is None:
+            return
+        self._open(relayed["chips"])
+        for event in relayed["events"]:
+            if event["event"] == "attachment":
+                self.attach(event["name"], event["path"], relayed["files"][event["path"]])
+            else:
+                self.write(event)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: object) -> None:
+        self._worker_seconds.update(json.loads(getattr(node, "workeroutput", {}).get("hil_seconds", "{}")))
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> Generator[None, None, None]:
+        yield
+        if self._journal is None or self._folder is None:
+            return
+        from hil.report.files import write_reports
+        from hil.report.terminal import summary
+
+        stations = self._runner.stations
+        try:
+            session.exitstatus = self._exit_status(read_run(self._folder), exitstatus)
+            self.write(
+                {
+                    "event": "run_end",
+                    "exit_status": int(session.exitstatus),
+                    "wall_seconds": time.monotonic() - self._started,
+                    "rack_seconds": stations.rack_seconds + sum(self._worker_seconds.values()),
+                    "rack_seconds_by_activity": dict(stations.seconds_by_activity + self._worker_seconds),
+                }
+            )
+            self._journal.close()
+            self._summary = summary(write_reports(self._folder), self._folder)
+        except HilError as error:
+            self._stop(error)
+        if self._disk_error:
+            session.exitstatus = ExitStatus.BENCH_BROKE
+            self._summary = self._disk_error
+
+    def _exit_status(self, run: Run, pytest_status: int) -> ExitStatus:
+        verdicts = {test.verdict for test in run.tests.values()}
+        if pytest_status == pytest.ExitCode.INTERRUPTED:
+            return ExitStatus.INTERRUPTED
+        if Verdict.FAIL in verdicts:
+            return ExitStatus.CLAIM_FAILED
+        if Verdict.ERROR in verdicts or self._bench_errors or pytest_status == pytest.ExitCode.INTERNAL_ERROR:
+            return ExitStatus.BENCH_BROKE
+        return ExitStatus.CLAIM_FAILED if pytest_status == pytest.ExitCode.TESTS_FAILED else ExitStatus.OK
+
+    def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
+        if self._summary:
+            terminalreporter.write_line("")
+            terminalreporter.write_line(self._summary)

@@ -1,0 +1,110 @@
+"""Keeps the bench of the chip under test connected, known and, in the end, safe."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from hil.bench.ratings import RatingGuard
+from hil.core.errors import BenchError
+from hil.core.traffic import TrafficLog
+from hil.plugin.options import RunOptions
+from hil.results.events import Event
+
+if TYPE_CHECKING:
+    from hil.bench.bench import Bench
+    from hil.station import Station
+
+MOST_RECONNECTIONS = 3
+"""In a row. After that the remaining tests end at once, in place of each waiting for a dead rack."""
+
+
+class Stations:
+    def __init__(self, options: RunOptions, write: Callable[[Event], None]) -> None:
+        self.part = options.part
+        self.current: Station | None = None
+        self.seconds_by_activity: Counter[str] = Counter()
+        self._options = options
+        self._write = write
+        self._guards: dict[str, RatingGuard] = {}
+        self._closed_seconds = 0.0
+        self._failures: list[str] = []
+
+    @property
+    def log(self) -> TrafficLog | None:
+        return self.current.bench.log if self.current else None
+
+    @property
+    def rack_seconds(self) -> float:
+        return self._closed_seconds + (self.current.bench.clock.now() if self.current else 0.0)
+
+    def guard(self, chip: str) -> RatingGuard:
+        if chip not in self._guards:
+            self._guards[chip] = RatingGuard(
+                self._options.boards[chip], self._options.datasheets[chip].ratings
+            )
+        return self._guards[chip]
+
+    def ready_bench(self, chip: str) -> Bench:
+        from hil.station import Station
+
+        if self.current is not None and self.current.bench.board.chip != chip:
+            self.close()
+        if self.current is None:
+            self.current = Station(self._options.rack, self._options.boards[chip], self.part)
+        bench = self.current.bench
+        if not bench.ready:
+            if len(self._failures) >= MOST_RECONNECTIONS:
+                raise BenchError(self._failures[-1])
+            try:
+                bench.bring_to_known_state()
+            except BenchError as error:
+                self._failures.append(str(error))
+                raise
+            self._failures.clear()
+            self._write_identities(bench)
+        return bench
+
+    def after_test(self, *, broke: bool) -> None:
+        """After an error nothing remembered is trusted: all goes off, and the next test starts afresh."""
+        if self.current is not None and not self._failures and (broke or not self.current.bench.ready):
+            self.current.bench.make_safe()
+
+    def take_overstress(self, *, heat_allowed: bool) -> list[str]:
+        twin = self.current.twin if self.current else None
+        return twin.take_overstress(heat_allowed=heat_allowed) if twin else []
+
+    def close(self) -> None:
+        if (station := self.current) is None:
+            return
+        problems = station.close()
+        self.current = None
+        self._failures.clear()
+        self._closed_seconds += station.bench.clock.now()
+        if station.twin is not None:
+            self.seconds_by_activity.update(
+                {str(name): spent for name, spent in station.twin.clock.spent.items()}
+            )
+        for problem in problems:
+            self._write({"event": "note", "kind": "bench_error", "text": f"not known to be off: {problem}"})
+
+    def _write_identities(self, bench: Bench) -> None:
+        rack = bench.rack
+        entries = {
+            str(role): (each.model, each.address, each.calibration_due)
+            for role, each in rack.instruments.items()
+        }
+        for role, (model, address, due) in (
+            entries | {"adapter": (rack.adapter.model, rack.adapter.url, None)}
+        ).items():
+            self._write(
+                {
+                    "event": "instrument",
+                    "role": role,
+                    "model": model,
+                    "address": address,
+                    "identity": bench.identities[role],
+                    "calibration_due": due.isoformat() if due else None,
+                }
+            )

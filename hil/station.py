@@ -1,0 +1,64 @@
+"""Connects a bench to its far end: the one place that chooses between a rack and the twin."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pyvisa
+
+from hil.bench.bench import Bench
+from hil.core.clock import RealClock
+from hil.core.errors import BenchError, UsageError
+from hil.twin.part import Part
+from hil.wiring.board import BoardFile
+from hil.wiring.rack import SERVED_ADAPTER_SCHEME, RackFile
+
+if TYPE_CHECKING:
+    from hil.twin.rack import TwinRack
+
+
+class Station:
+    """A bench with one board on it. `twin` is its far end, if that is in this process."""
+
+    def __init__(self, rack: RackFile, board: BoardFile, part: Part) -> None:
+        self.twin: TwinRack | None = None
+        if rack.in_process:
+            from hil.twin.instruments.visa import resource_manager
+            from hil.twin.rack import TwinRack
+
+            self.twin = TwinRack(rack, board, part)
+            self._manager = resource_manager(rack, self.twin.instruments)
+            self.bench = Bench(rack, board, self.twin.clock, self._manager, self.twin.adapter)
+        else:
+            self._manager = _resource_manager(rack)
+            self.bench = Bench(rack, board, RealClock(), self._manager, _usb_backend(rack))
+
+    def close(self) -> list[str]:
+        """Leave the rack safe. Gives what could not be made so."""
+        try:
+            return self.bench.make_safe()
+        finally:
+            self.bench.close()
+            self._manager.close()
+
+
+def _resource_manager(rack: RackFile) -> pyvisa.ResourceManager:
+    try:
+        return pyvisa.ResourceManager(rack.visa_library)
+    except (OSError, ValueError) as error:
+        raise BenchError(
+            f"cannot load the VISA library {rack.visa_library!r}: {error}. "
+            'Install it, or set visa_library = "@py" in the rack file'
+        ) from None
+
+
+def _usb_backend(rack: RackFile) -> Any:
+    """None means libusb."""
+    if not rack.adapter.url.startswith(SERVED_ADAPTER_SCHEME):
+        return None
+    from hil.twin.adapter.remote import RemoteBackend
+
+    try:
+        return RemoteBackend.from_url(rack.adapter.url)
+    except ValueError as error:
+        raise UsageError(f"adapter.url: {error}") from None
