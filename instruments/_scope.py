@@ -115,7 +115,7 @@ class ScpiScope(ScpiInstrument, Scope):
     def switch_off(self) -> None:
         """A scope drives nothing."""
         self._capture = None
-        self.ask(("*CLS", ":STOP"), lambda: None, urgent=True)
+        self.ask((":STOP",), lambda: None, urgent=True)
 
     def arm(self, acquisition: Acquisition) -> None:
         self._capture = None

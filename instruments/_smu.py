@@ -125,7 +125,7 @@ class ScpiSmu(ScpiInstrument, Smu):
 
     def confirm_off(self, commands: Sequence[str]) -> None:
         """Send commands whose queries each ask whether an output is on."""
-        if self.ask(("*CLS", *commands), lambda *states: any(map(flag, states)), urgent=True):
+        if self.ask(commands, lambda *states: any(map(flag, states)), urgent=True):
             raise self.link.error(";".join(commands), "an output is still on; switch it off by hand")
 
     def _fill(self, template: str, function: str = "VOLT") -> str:

@@ -56,7 +56,7 @@ class ScpiSupply(ScpiInstrument, Supply):
     def switch_off(self) -> None:
         off = [self.DIALECT.output.format(n=n, x="OFF") for n in reversed(list(self.CHANNELS))]
         queries = [self.DIALECT.is_on.format(n=n) for n in self.CHANNELS]
-        if self.ask(("*CLS", *off, *queries), lambda *states: any(map(flag, states)), urgent=True):
+        if self.ask((*off, *queries), lambda *states: any(map(flag, states)), urgent=True):
             raise self.link.error(";".join(off), "an output is still on; switch it off by hand")
 
     def set_up(self) -> None:
@@ -97,7 +97,7 @@ class ScpiSupply(ScpiInstrument, Supply):
             return
         try:
             if list(self.witnesses) == [query]:
-                self.send()  # The last chance to learn that the rail was lost while it was needed.
+                self.check_before_switching_off()
         finally:
             self.witnesses.pop(query, None)
             self._switch(channel, False)

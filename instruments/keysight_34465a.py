@@ -22,8 +22,8 @@ class Keysight34465A(ScpiInstrument, Dmm):
     IDENTITY = r"(Keysight|Agilent) Technologies, ?34465A,"
 
     def switch_off(self) -> None:
-        """A voltmeter drives nothing."""
-        self.ask(("*CLS",), lambda: None, urgent=True)
+        """A voltmeter drives nothing, so this only shows that it answers."""
+        self.ask((), lambda: None, urgent=True)
 
     def set_up(self) -> None:
         # A reset gives autorange, autozero and one immediate reading (partly unconfirmed), but 10 MΩ.

@@ -26,7 +26,7 @@ class Keysight34980A(ScpiInstrument, Switch):
 
     def switch_off(self) -> None:
         self._closed.clear()
-        self.ask(("*CLS", ":ROUT:OPEN:ALL ALL", "*OPC?"), flag, takes=OPEN_ALL_TIME, urgent=True)
+        self.ask((":ROUT:OPEN:ALL ALL", "*OPC?"), flag, takes=OPEN_ALL_TIME, urgent=True)
 
     def set_up(self) -> None:
         self._closed.clear()
@@ -46,7 +46,7 @@ class Keysight34980A(ScpiInstrument, Switch):
         staying = self._closed.difference(channels)
         try:
             if self._closed and not staying:
-                self.send()  # The last chance to learn that a reset opened them while they were needed.
+                self.check_before_switching_off()
         finally:
             self._remember(staying)
             self._move(":ROUT:OPEN", sorted(set(channels)), closed=False)

@@ -28,7 +28,7 @@ class RigolDS1000Z(ScpiScope):
     BANDWIDTH = 50e6
     GAIN_ERROR = 0.03
     VOLTS_PER_DIVISION = steps(0.01, 100)
-    OFFSET_SIGN = -1
+    OFFSET_SIGN = -1  # Unconfirmed, but the preamble shows what each capture really covers.
 
     def set_up(self) -> None:
         probes = (f":CHAN{n}:PROB 10" for n in CHANNELS)

@@ -61,12 +61,11 @@ class ThermoStream(Forcer):
             self.prepare()
         elif starting:
             self._set_up()  # Nothing witnesses a reset while it is idle.
-        else:
-            self._exchange((), self._running)
         slot = COLD_SLOT if celsius <= 20 else HOT_SLOT if celsius >= 30 else AMBIENT_SLOT
-        wanted = {"SETP": round(celsius, 1), "DUTM": 1, "FLOW": 1}
+        wanted = {"DUTM": 1, "FLOW": 1, "SETP": round(celsius, 1)}
         start = ";DUTM 1;COOL 1;HEAD 1;FLOW 1" if starting else ""
         self._running = {}
+        # Once it runs, the mode and the air flow are not sent again, so that they witness a reset.
         self._exchange((f"SETN {slot};SETP {celsius:.1f};{FASTEST}{start}",), wanted)
         # A locked head accepts the command and stays where it is.
         waiting = polls(self.link.clock, HEAD_TRAVEL)
@@ -96,7 +95,8 @@ class ThermoStream(Forcer):
         def compare(replies: str) -> None:
             for (word, value), reply in zip(expected.items(), replies.split(";"), strict=True):
                 if abs(number(reply) - value) > 0.051:
-                    cause = "it refused the setting" if messages else "it was reset or changed by hand"
+                    sent = any(word in message for message in messages)
+                    cause = "it refused the setting" if sent else "it was reset or changed by hand"
                     raise ValueError(f"{word} is {reply}, not {value:g}: {cause}")
 
         self.link.query((*messages, *(f"{word}?" for word in expected)), compare, repeatable=True)

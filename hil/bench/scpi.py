@@ -2,7 +2,7 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import ClassVar, TypeVar
 
@@ -96,10 +96,11 @@ class ScpiInstrument(Instrument):
         """Queries, with replies that a reset or a power cycle would change."""
         self._in_force: dict[str, Sequence[str]] = {}
         self._prepared = False
+        self._failed = False
 
     @abstractmethod
     def switch_off(self) -> None:
-        """The work of `make_safe`: send it with `urgent=True`, starting with `*CLS`."""
+        """The work of `make_safe`: send it with `urgent=True`."""
 
     @abstractmethod
     def set_up(self) -> None:
@@ -122,7 +123,7 @@ class ScpiInstrument(Instrument):
             self.prepare()
 
     def _forget(self) -> None:
-        self._prepared = False
+        self._prepared = self._failed = False
         self.witnesses.clear()
         self._in_force.clear()
 
@@ -143,6 +144,11 @@ class ScpiInstrument(Instrument):
         """Settings that are safe to repeat. With none, this only checks the instrument."""
         self.ask(commands, _no_replies)
 
+    def check_before_switching_off(self) -> None:
+        """For when the last witness is about to go: was it reset while it was needed?"""
+        if not self._failed:
+            self.send()
+
     def ask(
         self,
         commands: Sequence[str],
@@ -155,14 +161,17 @@ class ScpiInstrument(Instrument):
         """Send commands and queries. `parse` gets one argument for each query's reply.
 
         After a failure the instrument is asked what went wrong before anything is repeated, unless the
-        message is `urgent`, as switching off is.
+        message is `urgent`, as switching off is. That also ignores old errors and a loss already reported.
         """
         wanted = sum("?" in command for command in commands)
+        witnesses = self.witnesses
+        if urgent and (self._failed or not self._prepared):
+            commands, witnesses = ("*CLS", *commands), {}
 
         def read(reply: str) -> T:
             replies, code, text = _split(reply)
-            complete = len(replies) == wanted + len(self.witnesses)
-            if complete and (lost := self._lost(replies[wanted:])):
+            complete = len(replies) == wanted + len(witnesses)
+            if complete and (lost := _lost(witnesses, replies[wanted:])):
                 raise ValueError(lost)
             if code:
                 raise self._refusal(commands, code, text)
@@ -171,19 +180,23 @@ class ScpiInstrument(Instrument):
             return parse(*replies[:wanted])
 
         try:
-            return self.link.query(
-                self._messages(commands),
+            result = self.link.query(
+                self._messages(*commands, *witnesses),
                 read,
                 takes=takes,
                 repeatable=repeatable,
                 before_repeat=None if urgent else lambda: self._explain(commands),
             )
         except BaseException:
+            self._failed = True
             self._in_force.clear()
             raise
+        if not urgent:
+            self._failed = False
+        return result
 
-    def _messages(self, commands: Sequence[str]) -> str | Sequence[str]:
-        every = (*commands, *self.witnesses, _NEXT_ERROR)
+    def _messages(self, *commands: str) -> str | Sequence[str]:
+        every = (*commands, _NEXT_ERROR)
         return ";".join(every) if self.JOINS_COMMANDS else every
 
     def _refusal(self, commands: Sequence[str], code: int, text: str) -> CommandError:
@@ -192,26 +205,17 @@ class ScpiInstrument(Instrument):
             self.link.write("*CLS")
         return self.link.error(";".join(commands) or _NEXT_ERROR, f'it reports error {code}, "{text}"')
 
-    def _lost(self, replies: Sequence[str]) -> str | None:
-        for (query, expected), reply in zip(self.witnesses.items(), replies, strict=True):
-            if reply.lstrip("+") != expected:
-                return (
-                    f"{query} gives {reply!r:.40}, not {expected!r}: it was reset, lost power, "
-                    "tripped or was changed by hand"
-                )
-        return None
-
     def _explain(self, commands: Sequence[str]) -> None:
         """A command error discards the rest of its message, so silence may be a refusal."""
 
         def read(reply: str) -> tuple[str | None, int, str]:
             replies, code, text = _split(reply)
-            return self._lost(replies), code, text
+            return _lost(self.witnesses, replies), code, text
 
         command = ";".join(commands) or _NEXT_ERROR
         for _ in range(_DEEPEST_QUEUE):
             try:
-                lost, code, text = self.link.query(self._messages(()), read)
+                lost, code, text = self.link.query(self._messages(*self.witnesses), read)
             except CommandError as error:
                 raise self.link.error(command, error.problem) from None
             if lost:
@@ -229,3 +233,13 @@ def _split(reply: str) -> tuple[list[str], int, str]:
         raise ValueError(f"the reply {reply!r:.120} is garbled or cut short")
     before = reply[: error.start()]
     return [part.strip() for part in before.split(";")] if before else [], int(error[1]), error[2]
+
+
+def _lost(witnesses: Mapping[str, str], replies: Sequence[str]) -> str | None:
+    for (query, expected), reply in zip(witnesses.items(), replies, strict=True):
+        if reply.lstrip("+") != expected:
+            return (
+                f"{query} gives {reply!r:.40}, not {expected!r}: it was reset, lost power, "
+                "tripped or was changed by hand"
+            )
+    return None

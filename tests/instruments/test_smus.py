@@ -188,6 +188,13 @@ def test_after_a_reset_nothing_is_read_or_switched_on_but_off_still_goes_out(k24
         with pytest.raises(InstrumentError, match="was reset"):
             action()
     assert ":OUTP ON" not in "".join(fake.sent())
+    smu.set_output(False)
+    assert fake.sent() == ["*CLS;:OUTP OFF;:OUTP?;:SYST:ERR?"]
+
+
+def test_a_reset_that_nothing_noticed_is_reported_after_switching_off(k2450):
+    smu, fake = k2450
+    fake.answers.update({":OUTP:VOLT:SMOD?": "NORM", ":OUTP?": "0"})
     with pytest.raises(InstrumentError, match="was reset"):
         smu.set_output(False)
     assert fake.sent()[0].startswith(":OUTP OFF")

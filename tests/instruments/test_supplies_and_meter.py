@@ -89,7 +89,13 @@ def test_a_rail_that_was_lost_is_reported_when_it_is_switched_off(scripted):
     fake.answers[":OUTP? (@2)"] = "0"
     with pytest.raises(InstrumentError, match="was reset"):
         supply.set_output(2, False)
-    assert fake.sent()[-1] == ":OUTP OFF,(@2);:OUTP? (@2);:SYST:ERR?"
+    assert fake.sent()[-1] == "*CLS;:OUTP OFF,(@2);:OUTP? (@2);:SYST:ERR?"
+
+
+def test_a_channel_can_be_switched_off_first_of_all_whatever_errors_are_queued(scripted):
+    supply, fake = scripted("keysight_e36312a", {":OUTP? (@2)": "0"})
+    supply.set_output(2, False)
+    assert fake.sent() == ["*CLS;:OUTP OFF,(@2);:OUTP? (@2);:SYST:ERR?"]
 
 
 def test_make_safe_switches_every_channel_off_and_confirms_it(scripted):

@@ -64,8 +64,8 @@ def test_thermostream_traffic_and_values(scripted):
         *("%RM", "CLER", "LLIM -60;ULIM 205;DSNS 1;DUTC 100;ADMD 50"),
         *("LLIM?", "ULIM?", "DSNS?", "DUTC?", "ADMD?", "EROR?"),
         "SETN 0;SETP 180.0;RAMP 9999;DUTM 1;COOL 1;HEAD 1;FLOW 1",
-        *("SETP?", "DUTM?", "FLOW?", "HEAD?", "EROR?"),
-        *("TMPD?", "EROR?", "SETP?", "DUTM?", "FLOW?"),
+        *("DUTM?", "FLOW?", "SETP?", "HEAD?", "EROR?"),
+        *("TMPD?", "EROR?", "DUTM?", "FLOW?", "SETP?"),
         *("%RM", "DUTM 0;SETN 1;SETP 25;RAMP 9999;FLOW 1", "DUTM?", "SETP?", "FLOW?"),
     ]
     assert (reading.value, reading.uncertainty, reading.unit) == (172.4, 1.0, "degC")
@@ -108,3 +108,13 @@ def test_a_forcer_in_trouble_gives_no_reading(scripted, change, problem):
     fake.answers.update(change)
     with pytest.raises(InstrumentError, match=problem):
         forcer.measure_temperature()
+
+
+def test_a_ramp_does_not_restart_a_forcer_that_was_reset(scripted):
+    forcer, fake = scripted("thermostream", FORCER)
+    forcer.set_temperature(180)
+    fake.sent()
+    fake.answers["FLOW?"] = "0"
+    with pytest.raises(InstrumentError, match="was reset"):
+        forcer.set_temperature(180)
+    assert fake.sent()[0] == "SETN 0;SETP 180.0;RAMP 9999"
