@@ -55,7 +55,7 @@ def _case(suite: Element, test_id: str, seconds: float = 0.0) -> Element:
 
 def _add_test(run: Run, suite: Element, test: Attempt) -> None:
     case = _case(suite, test.id, test.ended - test.started)
-    notes = failure_notes(run, test.id)
+    notes = failure_notes(test, test.findings)
     output = [SIMULATED] if run.simulated else []
     output += [f"{claim}: {verdict}" for claim, verdict in test.claims.items()]
     if test.verdict in _TAGS:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from hil.claims.verdict import Verdict
+from hil.report.overview import alike_claims, cautions
 from hil.report.text import SIMULATED, duration, headline, printable, without_subject
 from hil.results.run import Run
 
@@ -29,8 +30,7 @@ def summary(run: Run, folder: Path) -> str:
         "",
         f"{headline(run)} on rack {run.start['rack']} in {duration(run.wall_seconds)} ({rack_time})",
     ]
-    if not run.complete:
-        lines.append("The run stopped before its end.")
+    lines += cautions(run)
     if run.simulated:
         lines.append(SIMULATED)
     lines.append(f"Results: {folder} (open {folder / 'report.html'})")
@@ -39,19 +39,13 @@ def summary(run: Run, folder: Path) -> str:
 
 def _problems(run: Run) -> list[str]:
     lines = []
-    for verdict in (Verdict.FAIL, Verdict.MARGINAL, Verdict.ERROR):
-        # One dead instrument breaks many claims in the same words.
-        alike: dict[tuple[str, str], list[str]] = {}
-        for each in run.claims:
-            if each.verdict is verdict:
-                alike.setdefault((each.chip, each.reason), []).append(each.claim)
-        for (chip, reason), claims in alike.items():
-            names = ", ".join(claims[:_NAMES_SHOWN])
-            if len(claims) > _NAMES_SHOWN:
-                names += f" and {len(claims) - _NAMES_SHOWN} more"
-            note = without_subject(reason, chip, claims[0])
-            text = reason if note != reason and len(claims) == 1 else f"{chip} {names}: {reason}"
-            lines.append(f"{verdict.upper():<9}{text}")
+    for group in alike_claims(run, Verdict.FAIL, Verdict.MARGINAL, Verdict.ERROR):
+        names = ", ".join(group.claims[:_NAMES_SHOWN])
+        if more := len(group.claims[_NAMES_SHOWN:]):
+            names += f" and {more} more"
+        is_lab_note = without_subject(group.reason, group.chip, names) != group.reason
+        text = group.reason if is_lab_note else f"{group.chip} {names}: {group.reason}"
+        lines.append(f"{group.verdict.upper():<9}{text}")
     lines += [f"{test.verdict.upper():<9}{test.id}: {test.reason}" for test in run.other_problems()]
     lines += [f"{'BENCH':<9}{text}" for text in dict.fromkeys(run.bench_errors)]
     return [line.replace("\n", "\n" + " " * 9) for line in lines]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from pydantic_core import from_json
 from hil.claims.verdict import Verdict
 from hil.core.errors import ExitStatus
 from hil.core.quantity import in_unit, parse_unit, unit_symbol
+from hil.results.attempt import Attempt
+from hil.results.points import Numbers
 from hil.results.run import Run
 
 SIMULATED = "SIMULATED: measured on the software twin. This is evidence about the suites, not about silicon."
@@ -56,6 +59,9 @@ class Unit:
             thousands = min(max(math.floor(math.log10(abs(size)) / 3), -4), 3)
             self.factor, self.symbol = 1000.0**-thousands, _PREFIXES[thousands] + self.symbol
 
+    def label(self, name: str) -> str:
+        return f"{name} ({self.symbol})" if name and self.symbol else name or self.symbol
+
     def number(self, value: float | None, digits: int = 5) -> str:
         if value is None or math.isnan(value):
             return ""
@@ -75,6 +81,10 @@ class Unit:
     def reading(self, value: float, uncertainty: float) -> str:
         spread = f" ± {self.to_uncertainty(uncertainty, uncertainty)}" if uncertainty else ""
         return self.to_uncertainty(value, uncertainty) + spread
+
+
+def largest(values: Numbers) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0.0))
 
 
 def limits_of(run: Run, chip: str, claim: str, case: str = "") -> dict[str, Any]:
@@ -110,12 +120,12 @@ def describe_point(point: np.void, limits: dict[str, Any]) -> str:
     return f"{point['claim']} {where}".strip() + f": {what}"
 
 
-def failure_notes(run: Run, test_id: str) -> str:
-    """The lab notes of a test's worst points, then its traceback."""
-    test = run.tests[test_id]
+def failure_notes(test: Attempt, claims: Container[str]) -> str:
+    """The lab notes of a test's worst points on these claims, then its traceback."""
     lines = []
     for claim, findings in test.findings.items():
-        lines += [printable(message, 1000) for message in findings.messages]
-        if more := findings.counts.total() - len(findings.messages):
-            lines.append(f"{claim}: {more:,} more in measurements.csv")
+        if claim in claims:
+            lines += [printable(message, 1000) for message in findings.messages]
+            if more := findings.counts.total() - len(findings.messages):
+                lines.append(f"{claim}: {more:,} more in measurements.csv")
     return "\n".join([*lines, printable(test.traceback[-20_000:], 40_000)]).strip()

@@ -55,7 +55,7 @@ def _judge(claim: str, tests: list[Attempt], never_ran: int) -> tuple[Verdict, s
     total = counted(len(tests) + never_ran, "test")
     reasons = []
     if verdict in (Verdict.FAIL, Verdict.MARGINAL):
-        reasons.append(_worst_point(claim, verdict, deciding) or _reasons(deciding))
+        reasons.append(worst_point(claim, verdict, deciding) or _reasons(deciding))
     elif verdict is not Verdict.PASS:
         reasons.append(_reasons(deciding))
     if verdict is Verdict.FAIL and broke:
@@ -71,7 +71,8 @@ def _judge(claim: str, tests: list[Attempt], never_ran: int) -> tuple[Verdict, s
     return verdict, "; ".join(filter(None, reasons))
 
 
-def _worst_point(claim: str, verdict: Verdict, tests: list[Attempt]) -> str:
+def worst_point(claim: str, verdict: Verdict, tests: list[Attempt]) -> str:
+    """The worst point's lab note and the count of others, or nothing if no point has that verdict."""
     findings = [test.findings[claim] for test in tests if claim in test.findings]
     count = sum(each.counts[verdict] for each in findings)
     if not count:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from hil.claims.verdict import Verdict, worst
 from hil.core.errors import ExitStatus
@@ -38,6 +40,10 @@ class Run:
         return self.start["simulated"]
 
     @property
+    def started(self) -> datetime:
+        return datetime.fromisoformat(self.start["started"])
+
+    @property
     def complete(self) -> bool:
         """Every planned test ran to its end, and so did the run."""
         planned = (test for chip in self.chips.values() for test in chip["planned"])
@@ -49,7 +55,7 @@ class Run:
     def verdict(self) -> Verdict:
         """The worst of everything. A run that did not come to a clean end does not pass."""
         verdicts = [each.verdict for each in self.claims] + [each.verdict for each in self.tests.values()]
-        if self.exit_status != ExitStatus.OK or not self.complete:
+        if self.exit_status not in (ExitStatus.OK, ExitStatus.CLAIM_FAILED) or not self.complete:
             verdicts.append(Verdict.ERROR)
         return worst(verdicts)
 
@@ -68,6 +74,39 @@ class Run:
     def counts(self, chip: str | None = None) -> Counter[Verdict]:
         """How many claims have each verdict."""
         return Counter(each.verdict for each in self.claims if chip in (None, each.chip))
+
+    def of_chip(self, chip: str) -> Run:
+        return replace(
+            self,
+            chips={chip: self.chips[chip]},
+            tests={name: test for name, test in self.tests.items() if test.chip == chip},
+            claims=[each for each in self.claims if each.chip == chip],
+        )
+
+    def all_recoveries(self) -> list[str]:
+        return self.recoveries + [text for test in self.tests.values() for text in test.recoveries]
+
+    def facts(self) -> dict[str, Any]:
+        """What run.json holds."""
+        by_activity: dict[str, float] = {}
+        for end in self.ends:
+            for activity, seconds in end["rack_seconds_by_activity"].items():
+                by_activity[activity] = by_activity.get(activity, 0.0) + seconds
+        return {key: value for key, value in self.start.items() if key != "event"} | {
+            "verdict": self.verdict,
+            "complete": self.complete,
+            "exit_status": self.exit_status,
+            "wall_seconds": self.wall_seconds,
+            "rack_seconds": self.rack_seconds,
+            "rack_seconds_by_activity": by_activity,
+            "serials": {name: chip["serial"] for name, chip in self.chips.items()},
+            "claims": {name: {each: self.counts(name)[each] for each in Verdict} for name in self.chips},
+            "units": {name: _printed_units(chip) for name, chip in self.chips.items()},
+            "limit_overrides": {name: chip["limit_overrides"] for name, chip in self.chips.items()},
+            "instruments": [{k: v for k, v in each.items() if k != "event"} for each in self.instruments],
+            "bench_errors": self.bench_errors,
+            "recoveries": self.all_recoveries(),
+        }
 
     def other_problems(self) -> list[Attempt]:
         """Tests that failed or broke without any claim's verdict showing it."""
@@ -88,6 +127,7 @@ def read_run(folder: Path) -> Run:
     test: Attempt | None = None
     line = 1
     try:
+        datetime.fromisoformat(start["started"])
         for event in events:
             line += 1
             if event["event"] == "measurement" and test is not None:
@@ -100,6 +140,15 @@ def read_run(folder: Path) -> Run:
     except (KeyError, TypeError, ValueError):
         raise corrupt(folder, line) from None
     return run
+
+
+def _printed_units(chip: ChipInfo) -> dict[str, str]:
+    """The datasheet's unit, by `claim` or `claim.case`."""
+    units = {}
+    for name, claim in chip["datasheet"]["claims"].items():
+        units[name] = claim.get("unit")
+        units |= {f"{name}.{case}": limits.get("unit") for case, limits in claim.get("cases", {}).items()}
+    return {name: unit for name, unit in units.items() if unit}
 
 
 def _record(run: Run, test: Attempt | None, event: Event) -> Attempt | None:

@@ -1,0 +1,21 @@
+"""Renders the templates. Everything is escaped unless a template marks it safe, as it does our own SVG."""
+
+from pathlib import Path
+from typing import Any
+
+from hil.report.text import SIMULATED, duration, printable
+from hil.results.claims import counted
+
+
+def render(template: str, **values: Any) -> str:
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"duration": duration, "printable": printable, "counted": counted}
+    return environment.get_template(template).render(SIMULATED=SIMULATED, **values)

@@ -1,0 +1,106 @@
+"""The plots of a run: those that its tests asked for, and values across corners."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.claims.verdict import Verdict
+from hil.report.svg import Chart, Panel, Trace, colour_of, draw
+from hil.report.sweep_chart import condition, sweep_chart
+from hil.report.text import Unit, largest, limits_of
+from hil.results.attempt import Attempt
+from hil.results.claims import ClaimResult
+from hil.results.events import Plot
+from hil.results.points import Points, join, split
+from hil.results.run import Run
+
+_MOST_PER_CLAIM = 8
+_MOST_SERIES = 40
+
+
+@dataclass
+class Figure:
+    title: str
+    svg: str
+    tests: list[str]
+    """The tests whose data it shows."""
+
+
+Figures = dict[tuple[str, str], list[Figure]]
+"""By chip and claim."""
+
+
+def draw_figures(run: Run) -> Figures:
+    with np.errstate(all="ignore"):
+        return {(each.chip, each.claim): _asked_for(run, each) + _corners(run, each) for each in run.claims}
+
+
+def _asked_for(run: Run, result: ClaimResult) -> list[Figure]:
+    """Tests that ask for one sweep share its plot. Of captures with one title, the worst test's shows."""
+    requests: dict[tuple[str, str, str, bool], tuple[Plot, list[Attempt]]] = {}
+    for test in sorted(result.tests, key=lambda test: list(Verdict).index(test.claims[result.claim])):
+        for plot in test.plots:
+            if plot["claim"] == result.claim:
+                key = (plot["title"], plot["x"], plot["by"], bool(plot["series"]))
+                _, tests = requests.setdefault(key, (plot, []))
+                if test not in tests:
+                    tests.append(test)
+    figures = []
+    for plot, tests in list(requests.values())[:_MOST_PER_CLAIM]:
+        title = plot["title"] or f"{result.claim} against {plot['x']}"
+        if plot["series"]:
+            figures.append(Figure(title, draw(_series_chart(plot, title, run.simulated)), [tests[0].id]))
+            continue
+        measured = [t for t in result.tests if t in tests and result.claim in t.points_by_claim]
+        points = join([test.points_by_claim[result.claim] for test in measured])
+        drawings = _sweeps(run, result, points, title, plot["x"], plot["by"], plot["log_y"])
+        figures += [Figure(title, svg, [test.id for test in measured]) for svg in drawings]
+    return figures
+
+
+def _corners(run: Run, result: ClaimResult) -> list[Figure]:
+    points = result.points
+    if not any('"corner_' in text for text in set(points["conditions"].tolist())):
+        return []
+    supplies, temperatures = (
+        set(condition(points, f"corner_{n}")) - {None} for n in ("supply", "temperature")
+    )
+    x, by = "corner_temperature", "corner_supply"
+    if len(supplies) > 1 >= len(temperatures):
+        x, by = by, x
+    elif len(temperatures) <= 1:
+        return []
+    title = f"{result.claim} across corners"
+    tests = [test.id for test in result.tests]
+    return [Figure(title, svg, tests) for svg in _sweeps(run, result, points, title, x, by, False)]
+
+
+def _sweeps(
+    run: Run, result: ClaimResult, points: Points, title: str, x: str, by: str, log_y: bool
+) -> list[str]:
+    drawings = []
+    for alike in split(points[~points["behaviour"]], "unit").values():
+        limits = limits_of(run, result.chip, result.claim, alike["case"][0])
+        if len(set(alike["case"].tolist())) > 1:
+            limits = limits | {"symbol": limits_of(run, result.chip, result.claim).get("symbol")}
+        if chart := sweep_chart(alike, limits, Chart(title, x, [], run.simulated), by, log_y=log_y):
+            drawings.append(draw(chart))
+    return drawings
+
+
+def _series_chart(plot: Plot, title: str, simulated: bool) -> Chart:
+    series = plot["series"][:_MOST_SERIES]
+    xs = [np.array(each["x"][: len(each["y"])], dtype=float) for each in series]
+    ys = [np.array(each["y"][: len(each["x"])], dtype=float) for each in series]
+    x_unit = Unit(plot["x_unit"], size=largest(np.concatenate(xs)))
+    y_unit = Unit(plot["y_unit"], size=largest(np.concatenate(ys)))
+    panel = Panel(y_unit.label(plot["y_label"]), log=plot["log_y"])
+    for number, (x, y) in enumerate(zip(xs, ys, strict=True)):
+        line = Trace("line", x * x_unit.factor, y * y_unit.factor, colour=colour_of(number))
+        panel.traces.append(line)
+        if len(x) <= 40:
+            panel.traces.append(Trace("dots", line.x, line.y, colour=line.colour))
+    legend = {each["label"]: colour_of(number) for number, each in enumerate(series)}
+    return Chart(title, x_unit.label(plot["x"]), [panel], simulated, legend)

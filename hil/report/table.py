@@ -1,0 +1,142 @@
+"""The datasheet's own table, with what was measured beside each limit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hil.claims.verdict import Verdict, worst
+from hil.core.quantity import parse_unit
+from hil.report.text import Unit, limits_of, place, unit_of
+from hil.results.claims import ClaimResult, counted
+from hil.results.points import Points, margins, split, worst_first
+from hil.results.run import Run
+
+
+@dataclass
+class Row:
+    """One set of limits, or a claim's behaviours. Numbers are printed in `unit`; `measured` is the worst."""
+
+    case: str = ""
+    symbol: str = ""
+    conditions: str = ""
+    min: str = ""
+    typ: str = ""
+    max: str = ""
+    unit: str = ""
+    measured: str = ""
+    margin: str = ""
+    where: str = ""
+    spread: str = ""
+    band: str = ""
+    verdict: Verdict = Verdict.SKIPPED
+    source: str = ""
+    house_reason: str = ""
+    overridden: bool = False
+    behaviour: bool = False
+
+
+def claim_rows(run: Run, result: ClaimResult) -> list[Row]:
+    claim = limits_of(run, result.chip, result.claim)
+    points = result.points
+    behaviours = points[points["behaviour"]]
+    numeric = split(points[~points["behaviour"]] if len(behaviours) else points, "case")
+    own = any(claim.get(key) is not None for key in ("min", "max", "tolerance", "offset"))
+    overrides = run.chips[result.chip]["limit_overrides"]
+    rows = []
+    for case in dict.fromkeys([*([""] if own else []), *claim.get("cases", {}), *numeric]):
+        limits = limits_of(run, result.chip, result.claim, case)
+        row = _stated(case, limits)
+        row.overridden = any(o["claim"] == result.claim and (o["case"] or "") == case for o in overrides)
+        if case in numeric:
+            _add_measured(row, numeric[case], limits)
+        rows.append(row)
+    if len(behaviours) or not rows:
+        rows.append(_behaviour_row(behaviours, claim, alone=not rows))
+    if len(rows) == 1:
+        rows[0].verdict = result.verdict
+    return rows
+
+
+def worst_rows(run: Run, result: ClaimResult, count: int) -> list[Row]:
+    """One row for each of the worst points that did not pass."""
+    verdicts = result.points["verdict"]
+    points = worst_first(result.points[(verdicts == "fail") | (verdicts == "marginal")], count)
+    rows = []
+    for number, point in enumerate(points):
+        row = Row(behaviour=bool(point["behaviour"]), verdict=Verdict(point["verdict"]))
+        if row.behaviour:
+            row.measured = "not as expected"
+        else:
+            _add_measured(
+                row, points[number : number + 1], limits_of(run, result.chip, result.claim, point["case"])
+            )
+        row.where = place(point["channel"], point["conditions"], point["case"])
+        rows.append(row)
+    return rows
+
+
+def stated_unit(limits: dict[str, Any]) -> Unit:
+    printed = limits.get("unit", "")
+    return Unit(parse_unit(printed)[0], printed)
+
+
+def _stated(case: str, limits: dict[str, Any]) -> Row:
+    unit = stated_unit(limits)
+    row = Row(case, limits.get("symbol", ""), limits.get("conditions", ""), source=limits.get("source", ""))
+    row.min, row.typ, row.max = (unit.number(limits.get(key), 7) for key in ("min", "typ", "max"))
+    row.unit = unit.symbol
+    widths = [f"{limits['tolerance'] * 100:g} %"] if limits.get("tolerance") else []
+    widths += [unit.quantity(limits["offset"])] if limits.get("offset") else []
+    if widths:
+        row.band = "nominal ± " + (widths[0] if len(widths) == 1 else f"({' + '.join(widths)})")
+    if limits.get("basis") == "house":
+        row.house_reason = limits["reason"]
+    return row
+
+
+def _add_measured(row: Row, points: Points, limits: dict[str, Any]) -> None:
+    row.verdict = worst(map(Verdict, set(points["verdict"].tolist())))
+    sound = points[points["verdict"] != "error"] if row.verdict in (Verdict.FAIL, Verdict.ERROR) else points
+    if not len(sound):
+        row.spread = f"{counted(len(points), 'point')}, void"
+        return
+    nearest = worst_first(sound, 1)
+    point = nearest[0]
+    unit = unit_of(point, limits)
+    row.unit = unit.symbol
+    row.min, row.max = unit.number(point["low"]), unit.number(point["high"])
+    if not np.isnan(point["nominal"]):
+        row.typ = unit.number(point["nominal"])
+    row.measured = unit.reading(point["value"], point["uncertainty"])
+    row.margin = unit.number(margins(nearest)[0], 3)
+    row.where = place(point["channel"], point["conditions"])
+    if len(sound) > 1:
+        row.spread = f"worst of {len(sound):,}; {_range(sound, unit)}"
+        for verdict in (Verdict.FAIL, Verdict.MARGINAL):
+            if count := np.count_nonzero(sound["verdict"] == verdict.value):
+                row.spread += f"; {count:,} {verdict}"
+
+
+def _range(points: Points, unit: Unit) -> str:
+    value, nominal = points["value"], points["nominal"]
+    if np.isnan(nominal).any() or nominal.min() == nominal.max():
+        return f"{unit.number(value.min(), 4)} to {unit.number(value.max(), 4)}"
+    error = value - nominal
+    if nominal.all():
+        error = 100 * error / np.abs(nominal)
+        return f"error {error.min():+.2f} to {error.max():+.2f} %"
+    return f"error {unit.number(error.min(), 2)} to {unit.number(error.max(), 2)}"
+
+
+def _behaviour_row(points: Points, claim: dict[str, Any], alone: bool) -> Row:
+    row = _stated("", claim) if alone else Row(source=claim.get("source", ""))
+    row.behaviour = True
+    row.verdict = worst(map(Verdict, set(points["verdict"].tolist())))
+    if sound := np.count_nonzero(points["verdict"] != "error"):
+        row.measured = f"{np.count_nonzero(points['verdict'] == 'pass'):,} of {sound:,} as expected"
+    elif len(points):
+        row.spread = f"{counted(len(points), 'check')}, void"
+    return row

@@ -1,0 +1,79 @@
+"""Many runs' measurements lined up, so that a column holds like with like."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hil.results.points import Numbers
+
+_SAME_POINT = ["test", "channel", "conditions", "unit"]
+
+
+@dataclass(frozen=True)
+class Point:
+    """One thing that is measured in every run, with its newest limits."""
+
+    test: str
+    channel: str
+    conditions: str
+    unit: str
+    low: float
+    high: float
+
+
+@dataclass
+class Grid:
+    """One set of limits of one chip: a row for each run, a column for each point, NaN where unmeasured."""
+
+    simulated: bool
+    chip: str
+    claim: str
+    case: str
+    values: Numbers
+    uncertainties: Numbers
+    points: pd.DataFrame
+    limits_changed: bool
+
+    def point(self, column: int) -> Point:
+        return Point(*self.points.iloc[column][[*_SAME_POINT, "low", "high"]])
+
+
+def grids(frame: pd.DataFrame, age: NDArray[np.intp]) -> Iterator[Grid]:
+    """`age` gives each run its row: 0 for the oldest. Void points and behaviours are left out."""
+    sound = (frame["verdict"] != "error") & ~frame["behaviour"] & np.isfinite(frame["value"])
+    key = frame["simulated"].to_numpy().astype(np.int64)
+    for name in ("chip", "claim", "case"):
+        key *= len(frame[name].cat.categories)
+        key += frame[name].cat.codes.to_numpy()
+    key[~sound.to_numpy()] = -1
+    order = np.argsort(key, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(key[order])) + 1):
+        if len(rows) and key[rows[0]] >= 0:
+            yield _grid(frame.iloc[rows], age)
+
+
+def _grid(frame: pd.DataFrame, age: NDArray[np.intp]) -> Grid:
+    row = age[frame["run"].cat.codes.to_numpy()]
+    point = frame.groupby(_SAME_POINT, observed=True, sort=False).ngroup().to_numpy()
+    # A test may measure the same point twice. The first is compared with firsts, and so on.
+    repeat = pd.Series(point).groupby(point * len(age) + row, sort=False).cumcount().to_numpy()
+    column, distinct = pd.factorize(point * (repeat.max() + 1) + repeat)
+    values, uncertainties = np.full((2, len(age), len(distinct)), np.nan)
+    values[row, column] = frame["value"].to_numpy()
+    uncertainties[row, column] = frame["uncertainty"].to_numpy()
+    newest = pd.Series(row).groupby(column).idxmax().to_numpy()
+    # Limits around a measured nominal move with it, so there only their width tells of a change.
+    low, high, nominal = (frame[name].to_numpy() for name in ("low", "high", "nominal"))
+    fixed = np.isnan(nominal)
+    stated = np.stack([np.where(fixed, low, high - low), np.where(fixed, high, 0.0)])
+    same = np.isclose(
+        stated, stated[:, newest[column]], rtol=np.where(fixed, 1e-9, 0.1), atol=0, equal_nan=True
+    )
+    first = frame.iloc[0]
+    subject = (bool(first["simulated"]), first["chip"], first["claim"], first["case"])
+    return Grid(*subject, values, uncertainties, frame.iloc[newest], not same.all())

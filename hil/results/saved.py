@@ -1,0 +1,65 @@
+"""A run's saved tables, read back. The journal is read instead if they are missing or out of date."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hil.results.events import JOURNAL_FORMAT
+from hil.results.journal import JOURNAL
+from hil.results.points import NUMBERS
+from hil.results.run import read_run
+from hil.results.tables import FLAGS, TEXT_COLUMNS, claim_frame, measurement_frame, unguard
+
+_SOURCES = (JOURNAL, "measurements.csv", "claims.csv")
+
+
+@dataclass
+class SavedRun:
+    folder: Path
+    started: datetime
+    facts: dict[str, Any]
+    """What run.json holds."""
+    claims: dict[tuple[str, str], tuple[str, str]]
+    """The verdict and reason, by chip and claim."""
+
+
+def read_saved(folder: Path) -> tuple[SavedRun, pd.DataFrame]:
+    """The run, and its measurements."""
+    try:
+        facts, claims, measurements = _read_tables(folder)
+    except (OSError, ValueError, KeyError, TypeError):
+        run = read_run(folder)
+        facts, claims, measurements = run.facts(), claim_frame(run), measurement_frame(run)
+    columns = (claims[name].tolist() for name in ("chip", "claim", "verdict", "reason"))
+    verdicts = {(chip, claim): (verdict, why) for chip, claim, verdict, why in zip(*columns, strict=True)}
+    return SavedRun(folder, datetime.fromisoformat(facts["started"]), facts, verdicts), measurements
+
+
+def _read_tables(folder: Path) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
+    facts = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+    sizes = {name: (folder / name).stat().st_size for name in _SOURCES}
+    if facts["format"] != JOURNAL_FORMAT or facts["file_sizes"] != sizes:
+        raise ValueError("the tables are not those of this journal")
+    claims = pd.read_csv(folder / "claims.csv", dtype=object, na_filter=False, encoding="utf-8").map(unguard)
+    kinds: dict[Any, str] = dict.fromkeys(TEXT_COLUMNS, "category")
+    frame = pd.read_csv(
+        folder / "measurements.csv",
+        encoding="utf-8",
+        dtype=kinds | dict.fromkeys(NUMBERS, "float64") | dict.fromkeys(FLAGS, "bool"),
+        # Or else a serial of "NA" would be missing, and the last digit of a value could change.
+        keep_default_na=False,
+        na_values={name: [""] for name in NUMBERS},
+        float_precision="round_trip",
+        low_memory=False,
+    )
+    for name in TEXT_COLUMNS:
+        texts = frame[name].cat.categories.tolist()
+        if (plain := list(map(unguard, texts))) != texts:
+            frame[name] = frame[name].cat.rename_categories(plain)
+    return facts, claims, frame
