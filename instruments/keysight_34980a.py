@@ -1,5 +1,6 @@
 """Keysight 34980A switch mainframe. Its relays latch, so they keep their state without power."""
 
+import re
 from collections.abc import Collection, Sequence
 
 from hil.bench.link import Link
@@ -89,6 +90,6 @@ def _listed(channels: Sequence[int]) -> str:
 
 def _model(reply: str) -> str:
     fields = reply.strip('"').split(",")
-    if len(fields) != 4 or not fields[1].strip().isalnum():
+    if len(fields) != 4 or not re.fullmatch("0|349[0-9]{2}[A-Z]", fields[1].strip()):
         raise ValueError(f"expected a maker, model, serial number and version, got {reply!r:.80}")
     return fields[1].strip()

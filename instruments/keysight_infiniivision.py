@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hil.bench.link import CommandError
 from hil.bench.roles import Acquisition
 from hil.bench.scpi import flag, number, polls
 
@@ -15,6 +16,7 @@ POINTS: tuple[int, ...] = (100, 250, 500, *(digit * 10**power for power in (3, 4
 POINTS += (1_000_000, 2_000_000, 4_000_000)
 # Unconfirmed. Channels 1 and 2 share these, as do 3 and 4.
 FASTEST_RATE, DEPTH = 5e9, 4_000_000
+QUICK_SWEEP = 1e-3
 RUNNING_BIT = 8
 HOLE = 0
 
@@ -44,6 +46,9 @@ class KeysightInfiniiVision(ScpiScope):
             raise self.unsupported(
                 f"samples every {sharing / FASTEST_RATE:g} s at best; {acquisition.interval:g} s is needed"
             )
+        # A record can end a sample short of the screen's edge. On a quick sweep a margin costs nothing.
+        if window < QUICK_SWEEP:
+            window += 2 * acquisition.interval
         scale = next((each for each in SECONDS_PER_DIVISION if each * DIVISIONS * SLACK >= window), None)
         if scale is not None:
             for points in POINTS:
@@ -54,16 +59,29 @@ class KeysightInfiniiVision(ScpiScope):
         )
 
     def start(self, settings: Sequence[str], timebase: Timebase, *, force: bool) -> None:
-        # Reading the arm event clears it. `:DIG` is no use: with no trigger it blocks the link.
-        self.ask((":STOP", *settings, "*OPC?", ":AER?"), lambda done, armed: flag(done))
-        self.send(":SING")
-        clock = self.link.clock
-        clock.sleep(timebase.window / 2, "polling")  # It first fills the screen up to the trigger.
-        waiting = polls(clock, timebase.window + self.link.entry.timeout)
-        if not any(self.ask((":AER?",), flag, repeatable=False) for _ in waiting):
+        self._single(settings)
+        try:
+            armed = self._arms(timebase)
+        except CommandError as error:
+            # Reading the arm event clears it, so after a lost reply the only way on is to arm again.
+            self._single(())
+            armed = self._arms(timebase)
+            self.link.log.recovered(self.link.role, f"armed again after: {error.problem}")
+        if not armed:
             raise self.link.error(":SING", "it did not arm")
         if force and not self.stopped():
             self.send(":TRIG:FORC")
+
+    def _single(self, settings: Sequence[str]) -> None:
+        # `:DIG` is no use: with no trigger it blocks the link.
+        self.ask((":STOP", *settings, "*OPC?", ":AER?"), lambda done, old_event: flag(done))
+        self.send(":SING")
+
+    def _arms(self, timebase: Timebase) -> bool:
+        clock = self.link.clock
+        clock.sleep(timebase.window / 2, "polling")  # It first fills the screen up to the trigger.
+        waiting = polls(clock, timebase.window + self.link.entry.timeout)
+        return any(self.ask((":AER?",), flag, repeatable=False) for _ in waiting)
 
     def stopped(self) -> bool:
         return not int(self.ask((":OPER:COND?",), number)) & RUNNING_BIT

@@ -52,7 +52,7 @@ class Link:
         self.clock = clock
         self.line_frequency = line_frequency
         self._manager = manager
-        self._log = log
+        self.log = log
         self._resource: MessageBasedResource | None = None
         self._socket: socket.socket | None = None
         self._timeout: float | None = None
@@ -138,14 +138,14 @@ class Link:
             result = self._in_step(exchange, takes)
         except _FAILURES as error:
             raise self.error(command, self._note_failure(error)) from None
-        self._log.recovered(self.role, f"repeated {command!r} after: {problem}")
+        self.log.recovered(self.role, f"repeated {command!r} after: {problem}")
         return result
 
     def _note_failure(self, error: Exception) -> str:
         problem = str(error)
         if isinstance(error, TimeoutError) or getattr(error, "error_code", None) == StatusCode.error_timeout:
             problem = f"no complete reply within {self._timeout or self.entry.timeout:.3g} s"
-        self._log.record(self.role, "failed", problem)
+        self.log.record(self.role, "failed", problem)
         return problem
 
     def _in_step(self, exchange: Callable[[], T], takes: float) -> T:
@@ -155,7 +155,7 @@ class Link:
         elif self._socket is not None and select.select([self._socket], [], [], 0)[0]:
             self.close()
             self._connected()
-            self._log.recovered(self.role, "reconnected, since it had hung up or sent something unasked")
+            self.log.recovered(self.role, "reconnected, since it had hung up or sent something unasked")
         self._set_timeout(self.entry.timeout + takes)
         self._unfinished = True
         result = exchange()
@@ -166,7 +166,7 @@ class Link:
         if self._resource is not None:
             return self._resource
         address = self.entry.address
-        self._log.record(self.role, "open", address)
+        self.log.record(self.role, "open", address)
         try:
             opened = self._manager.open_resource(address, open_timeout=math.ceil(self.entry.timeout * 1000))
             resource = self._resource = cast(MessageBasedResource, opened)
@@ -197,7 +197,7 @@ class Link:
         if address.startswith(("ASRL", "COM")):
             self._skip_to_identity()
         else:
-            self._log.record(self.role, "clear")
+            self.log.record(self.role, "clear")
             resource.clear()
 
     def _skip_to_identity(self) -> None:
@@ -212,7 +212,7 @@ class Link:
                 self._read_raw_line()
 
     def _send(self, message: str) -> None:
-        self._log.record(self.role, "write", message)
+        self.log.record(self.role, "write", message)
         self._connected().write_raw(message.encode("ascii") + b"\n")
 
     def _await_reply(self) -> None:
@@ -229,7 +229,7 @@ class Link:
 
     def _read_raw_line(self) -> bytes:
         line = self._connected().read_bytes(_LONGEST_LINE, break_on_termchar=True)
-        self._log.record(self.role, "read", repr(line[:500].rstrip(b"\r\n"))[2:-1])
+        self.log.record(self.role, "read", repr(line[:500].rstrip(b"\r\n"))[2:-1])
         return line
 
     def _read_line(self) -> str:
@@ -255,7 +255,7 @@ class Link:
         resource.set_visa_attribute(ResourceAttribute.termchar_enabled, VI_TRUE)
         if resource.read_bytes(2, break_on_termchar=True) not in (b"\n", b"\r\n"):
             raise ValueError(f"the block of {size} bytes does not end where its header says")
-        self._log.record(self.role, "read", f"a block of {size} bytes")
+        self.log.record(self.role, "read", f"a block of {size} bytes")
         return data
 
 

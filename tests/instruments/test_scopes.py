@@ -5,7 +5,7 @@ import pytest
 from hil.bench.roles import Acquisition, Trigger
 from hil.core.errors import InstrumentError, NoTriggerError, SuiteError, UnsupportedError
 
-EDGE = Acquisition({1: (0.0, 5.0)}, duration=6e-6, interval=1e-8, trigger=Trigger(1, 2.5), before=1e-6)
+EDGE = Acquisition({1: (0.0, 5.0)}, duration=6e-6, interval=1e-8, trigger=Trigger(1, 2.5), before=1.5e-6)
 CHECK = ":WAV:POIN:MODE?;:SYST:ERR?"
 
 
@@ -28,7 +28,7 @@ def rigol_answers():
         ":WAV:MODE?": "RAW",
         ":TRIG:STAT?": ["RUN", "WAIT", "TD", "STOP"],
         ":WAV:PRE?": "0,2,1200,1,1.000000e-08,-6.000000e-05,0,4.000000e-02,-62,127",
-        ":WAV:DATA?": block(bytes([65] * 100 + [190] * 501), 9),
+        ":WAV:DATA?": block(bytes([65] * 150 + [190] * 451), 9),
     }
 
 
@@ -54,8 +54,8 @@ def test_infiniivision_traffic_and_values(scripted):
         ":WAV:DATA?",
         CHECK,
     ]
-    assert (trace.start, trace.interval, len(trace.volts)) == (pytest.approx(-1e-6), 1e-8, 600)
-    assert trace.volts[[0, 99, 100]] == pytest.approx([0.5, 0.5, 4.5], abs=1e-5)
+    assert (trace.start, trace.interval, len(trace.volts)) == (pytest.approx(-1.5e-6), 1e-8, 601)
+    assert trace.volts[[0, 149, 150]] == pytest.approx([0.5, 0.5, 4.5], abs=1e-5)
     assert (trace.volts_uncertainty, trace.scope_rise_time) == pytest.approx((0.2, 1.75e-9))
     assert set(fake.clock.spent) == {"polling"}
     capture(scope)
@@ -74,10 +74,10 @@ def test_ds1000z_traffic_and_values(scripted):
         *(":TRIG:EDGE:SOUR CHAN1", ":TRIG:EDGE:SLOP POS", ":TRIG:EDGE:LEV 2.5", ":ACQ:MDEP 12000", *check),
         *(":SING", *check, *[":TRIG:STAT?"] * 4),
         *(":WAV:SOUR CHAN1", ":WAV:PRE?", *check),
-        *(":WAV:STAR 5901", ":WAV:STOP 6501", *check, ":WAV:DATA?", *check),
+        *(":WAV:STAR 5851", ":WAV:STOP 6451", *check, ":WAV:DATA?", *check),
     ]
-    assert (trace.start, trace.interval, len(trace.volts)) == pytest.approx((-1e-6, 1e-8, 601))
-    assert trace.volts[[0, 99, 100]] == pytest.approx([0.0, 0.0, 5.0], abs=1e-5)
+    assert (trace.start, trace.interval, len(trace.volts)) == pytest.approx((-1.5e-6, 1e-8, 601))
+    assert trace.volts[[0, 149, 150]] == pytest.approx([0.0, 0.0, 5.0], abs=1e-5)
     assert (trace.volts_uncertainty, trace.scope_rise_time) == pytest.approx((0.28, 7e-9))
 
 
@@ -100,8 +100,17 @@ def test_the_ds1000z_reads_deep_memory_in_chunks_and_asks_again_for_an_empty_one
 
 def test_the_infiniivision_is_forced_when_there_is_no_trigger_to_wait_for(scripted):
     scope, fake = scripted("keysight_infiniivision", {**keysight_answers(), ":OPER:COND?": ["+8", "+0"]})
-    assert capture(scope, Acquisition({1: (0.0, 5.0)}, 1e-5, 1e-8)).duration == pytest.approx(1e-5)
+    assert capture(scope, Acquisition({1: (0.0, 5.0)}, 8e-6, 1e-8)).duration == pytest.approx(8.01e-6)
     assert f":TRIG:FORC;{CHECK}" in fake.sent()
+
+
+def test_the_infiniivision_is_armed_again_if_the_arm_event_is_lost(scripted):
+    scope, fake = scripted("keysight_infiniivision", keysight_answers())
+    scope.prepare()
+    fake.damage = [bytes, bytes, lambda _: None]
+    scope.arm(EDGE)
+    assert fake.sent().count(f":SING;{CHECK}") == 2
+    assert fake.log.recoveries == ["role: armed again after: no complete reply within 5 s"]
 
 
 def test_the_infiniivision_is_asked_for_more_points_if_it_gives_too_few(scripted):

@@ -51,6 +51,7 @@ def test_modules_are_read_with_or_without_quotes(scripted):
     answers = {f":SYST:CTYP? {slot}": "Agilent Technologies,0,0,0" for slot in range(1, 9)}
     answers[":SYST:CTYP? 1"] = '"Agilent Technologies,34932A,MY1,2.1"'
     answers[":SYST:CTYP? 8"] = "Agilent Technologies,34937A,MY2,2.1"
+    answers[":SYST:CTYP? 2"] = ["Agilent Technologies,34x32A,MY3,2.1", answers[":SYST:CTYP? 2"]]
     assert scripted("keysight_34980a", answers)[0].modules() == {1: "34932A", 8: "34937A"}
 
 
