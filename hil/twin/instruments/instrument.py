@@ -2,12 +2,11 @@
 
 import random
 from collections import deque
-from functools import cache
 from typing import Any, ClassVar
 
 from hil.core.errors import UsageError, unknown
 from hil.twin.instruments.faults import FAULTS, LASTING_FAULTS
-from hil.twin.instruments.scpi.commands import Command, Dialect, command, fixed, inert, setting
+from hil.twin.instruments.scpi.commands import Command, Dialect, command, commands, fixed, inert, setting
 from hil.twin.instruments.scpi.errors import COMMAND_ERROR, OPERATION_COMPLETE, POWER_ON, ScpiError
 from hil.twin.instruments.scpi.values import Integer
 from hil.twin.terminals import Terminals
@@ -15,7 +14,7 @@ from hil.wiring.rack import RackFile, Role
 
 _ERROR_WAITING, _EVENT_SUMMARY, _SERVICE_REQUEST = 4, 32, 64
 
-_dialect = cache(Dialect)
+_dialects: dict[type, Dialect] = {}
 
 
 class InstrumentTwin:
@@ -27,8 +26,10 @@ class InstrumentTwin:
     COMMAND_SECONDS: ClassVar[float] = 1e-3
     REAL_FORMAT: ClassVar[str] = "+.8E"
     INTEGER_FORMAT: ClassVar[str] = "d"
+    OPTIONAL_ROOT: ClassVar[str] = ""
+    """A subsystem whose name may be left out of every header."""
 
-    COMMANDS: ClassVar[tuple[tuple[Command, ...], ...]] = (
+    COMMANDS: ClassVar[list[Command]] = commands(
         setting("*ESE", "event_enable", Integer(0, 255)),
         setting("*SRE", "service_enable", Integer(0, 255)),
         fixed("*TST?", 0),
@@ -48,7 +49,9 @@ class InstrumentTwin:
         self.messages = 0
         self.active_faults: set[str] = set()
         self._coming_faults: list[tuple[int, str]] = []
-        self._dialect = _dialect(type(self))
+        if type(self) not in _dialects:
+            _dialects[type(self)] = Dialect(type(self), self.OPTIONAL_ROOT)
+        self._dialect = _dialects[type(self)]
         self.errors: deque[str] = deque()
         self.inert_settings: dict[tuple[Any, ...], str | float] = {}
         self.events = POWER_ON
@@ -174,7 +177,7 @@ class ScpiTwin(InstrumentTwin):
     QUEUE_DEPTH: ClassVar[int] = 20
     NO_ERROR: ClassVar[str] = '+0,"No error"'
 
-    COMMANDS = (
+    COMMANDS = commands(
         fixed("*OPT?", "0"),
         fixed("SYSTem:VERSion?", "1999.0"),
         fixed("STATus:PRESet"),

@@ -19,7 +19,7 @@ from hil.twin.instruments.scope_capture import (
     measurement,
 )
 from hil.twin.instruments.scope_signals import digitise, find_edge, sample
-from hil.twin.instruments.scpi.commands import command, inert, setting
+from hil.twin.instruments.scpi.commands import command, commands, inert, setting
 from hil.twin.instruments.scpi.errors import ScpiError
 from hil.twin.instruments.scpi.values import BOOLEAN, OVERFLOW, Choice, Number
 
@@ -91,7 +91,7 @@ class ScopeTwin(ScpiTwin):
     DEFAULT_CHANNEL: ClassVar[tuple[float, float]]
     """Volts a division, and the probe's ratio."""
 
-    COMMANDS = (
+    COMMANDS = commands(
         setting("CHANnel#:DISPlay", "channel.shown", BOOLEAN),
         setting("CHANnel#:SCALe", "channel.scale", Channel.scales),
         setting("CHANnel#:RANGe", "channel.range", Channel.ranges),
@@ -134,17 +134,16 @@ class ScopeTwin(ScpiTwin):
     def trigger_level(self) -> float:
         raise NotImplementedError
 
+    def vertical(self, channel: Channel) -> Vertical:
+        bandwidth = _LIMITED_BANDWIDTH if channel.bandwidth_limited else self.BANDWIDTH
+        return Vertical(channel.scale / CODES_PER_DIVISION, self.centre(channel), channel.coupling, bandwidth)
+
+    def latest_setup(self) -> Setup:
+        """That of the data which a transfer would give."""
+        return self.capture.setup if self.capture and not self.running else self.setup()
+
     def setup(self) -> Setup:
-        verticals = {
-            number: Vertical(
-                each.scale / CODES_PER_DIVISION,
-                self.centre(each),
-                each.coupling,
-                _LIMITED_BANDWIDTH if each.bandwidth_limited else self.BANDWIDTH,
-            )
-            for number, each in self.channels.items()
-            if each.shown
-        }
+        verticals = {number: self.vertical(each) for number, each in self.channels.items() if each.shown}
         source = int(self.trigger_source[-1]) if self.trigger_source.startswith("CHAN") else None
         return Setup(verticals, *self.horizontal(), source, self.trigger_level(), self.slope)
 

@@ -66,8 +66,7 @@ class Acquisition:
     def __init__(self, setup: Setup, terminals: Terminals, arming: float, patience: float = math.inf) -> None:
         self.setup = setup
         self._terminals = terminals
-        self.started = terminals.clock.time
-        self.armed_at = self.started + arming + max(-setup.memory.start, 0.0)
+        self.armed_at = terminals.clock.time + arming + max(-setup.memory.start, 0.0)
         self.forced_at = self.armed_at + patience
         self.trigger: float | None = None
         self._searched_to = self.armed_at

@@ -64,13 +64,14 @@ class _Pattern:
         return self._origin + cycle * self._period + self._times[index]
 
     def times_of(self, first: int, end: int, since: float) -> Times:
-        times = np.array(self._times)
+        times: Times = np.array(self._times)
         if not self._repeats:
             return times[first:end] + (self._origin - since)
         cycle, skip = divmod(first, len(times))
         cycles = np.arange(-(-(skip + end - first) // len(times))) * self._period
         start = self._origin + cycle * self._period - since
-        return (cycles[:, None] + (times + start)).ravel()[skip : skip + end - first]
+        every: Times = (cycles[:, None] + (times + start)).ravel()
+        return every[skip : skip + end - first]
 
     def on_at(self, times: Times) -> NDArray[np.bool_]:
         phases = (times - self._origin) % self._period if self._repeats else times - self._origin

@@ -5,11 +5,12 @@ from typing import ClassVar
 
 from hil.core.errors import UsageError
 from hil.twin.instruments.instrument import ScpiTwin
-from hil.twin.instruments.scpi.commands import command, fixed, setting
+from hil.twin.instruments.scpi.commands import command, commands, fixed, inert, setting
 from hil.twin.instruments.scpi.errors import ScpiError
 from hil.twin.instruments.scpi.syntax import spellings
-from hil.twin.instruments.scpi.values import BOOLEAN, TEXT, Choice
-from hil.twin.instruments.smu_channel import Side, SmuChannel, SmuSpec
+from hil.twin.instruments.scpi.values import BOOLEAN, TEXT, Choice, Integer
+from hil.twin.instruments.smu_channel import MOST_SWEEP_POINTS, SmuChannel
+from hil.twin.instruments.smu_side import Side, SmuSpec
 
 QUANTITY = "<VOLTage|CURRent>"
 SOURCE_FUNCTIONS = Choice("VOLTage|CURRent")
@@ -31,7 +32,7 @@ class SmuTwin(ScpiTwin):
     SPEC: ClassVar[SmuSpec]
     CHANNELS: ClassVar[int] = 1
 
-    COMMANDS = (
+    COMMANDS = commands(
         setting("OUTPut#[:STATe]", "channel.output", BOOLEAN),
         setting(f"SOURce#:{QUANTITY}[:LEVel][:IMMediate][:AMPLitude]", "side.level", LEVELS),
         setting(f"SOURce#:{QUANTITY}:RANGe", "side.source_range", LEVELS),
@@ -71,3 +72,55 @@ class SmuTwin(ScpiTwin):
     @command("SYSTem:LFRequency?")
     def line_frequency(self) -> int:
         return self.rack.line_frequency
+
+
+class SweepingSmuTwin(SmuTwin):
+    """The older style: the limit is a sense setting, and a sweep is a mode of the source."""
+
+    COMMANDS = commands(
+        setting(f"[:SENSe#]:{QUANTITY}[:DC]:PROTection[:LEVel]", "side.limit", LIMITS),
+        setting(
+            "[:SENSe#]:<VOLTage|CURRent|RESistance>[:DC]:NPLCycles",
+            "channel.cycles",
+            lambda channel: channel.sourced.spec.cycles,
+        ),
+        setting(f"SOURce#:{QUANTITY}:MODE", "side.mode", Choice("FIXed|SWEep|LIST")),
+        setting(f"SOURce#:{QUANTITY}:STARt", "side.start", LEVELS),
+        setting(f"SOURce#:{QUANTITY}:STOP", "side.stop", LEVELS),
+        setting("SOURce#:SWEep:POINts", "channel.sweep_points", Integer(1, MOST_SWEEP_POINTS, 1)),
+        setting("SOURce#:SWEep:RANGing", "channel.ranging", Choice("BEST|AUTO|FIXed")),
+        inert("SOURce#:SWEep:SPACing", Choice("LINear"), "LIN"),
+        inert("FORMat[:DATA]", Choice("ASCii"), "ASC"),
+    )
+
+    @command(f"[:SENSe#]:{QUANTITY}[:DC]:PROTection:TRIPped?")
+    def at_limit(self, suffix: int, quantity: str) -> bool:
+        return self.channel(suffix).at_limit(quantity)
+
+    @command(f"SOURce#:LIST:{QUANTITY}")
+    def set_list(self, suffix: int, quantity: str, first: str, *others: str) -> None:
+        if len(others) >= MOST_SWEEP_POINTS:
+            raise ScpiError(-108)
+        side = self.side(suffix, quantity)
+        side.listed = [side.levels.parse(each) for each in (first, *others)]
+
+    @command("[:SENSe#]:FUNCtion[:ON]")
+    def measure_functions(self, suffix: int, first: str, *others: str) -> None:
+        self.channel(suffix).measured |= {sense_function(each) for each in (first, *others)}
+
+    @command("[:SENSe#]:FUNCtion:OFF")
+    def drop_functions(self, suffix: int, first: str, *others: str) -> None:
+        self.channel(suffix).measured -= {sense_function(each) for each in (first, *others)}
+
+    @command("[:SENSe#]:FUNCtion[:ON]:ALL")
+    def measure_every_function(self, suffix: int) -> None:
+        self.channel(suffix).measured = set(_SENSE_FUNCTIONS.values())
+
+    @command("[:SENSe#]:FUNCtion:OFF:ALL")
+    def drop_every_function(self, suffix: int) -> None:
+        self.channel(suffix).measured = set()
+
+    @command("[:SENSe#]:FUNCtion[:ON]?")
+    def measured_functions(self, suffix: int) -> str:
+        names = {"VOLT": '"VOLT:DC"', "CURR": '"CURR:DC"', "RES": '"RES"'}
+        return ",".join(text for name, text in names.items() if name in self.channel(suffix).measured) or '""'

@@ -1,38 +1,17 @@
 """One source-measure channel, whatever its dialect."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from hil.twin.instruments.accuracy import Converter, Table
 from hil.twin.instruments.instrument import InstrumentTwin
-from hil.twin.instruments.scpi.errors import ScpiError
-from hil.twin.instruments.scpi.values import OVERFLOW, Number
+from hil.twin.instruments.scpi.values import OVERFLOW
+from hil.twin.instruments.smu_side import Side, SmuSpec
 from hil.twin.instruments.timings import ASSUMED_TIMINGS
 from hil.twin.terminals import Metered, Source
 
-_FAST_NOISE = 1e-4
 _MODES: dict[str, Literal["voltage", "current"]] = {"VOLT": "voltage", "CURR": "current"}
-OTHER = {"VOLT": "CURR", "CURR": "VOLT"}
-
-
-@dataclass(frozen=True)
-class SmuSpec:
-    """Each mapping has the keys `VOLT` and `CURR`."""
-
-    source: Mapping[str, Table]
-    measure: Mapping[str, Table]
-    limits: Mapping[str, Number]
-    cycles: Number
-    over_range: float
-    envelope: tuple[tuple[float, float], ...]
-    """The corners of what it can deliver, as (volts, amps) in order of rising voltage."""
-    off_share: float
-    """The normal off state is 0 V, limited to this share of the current range, or with 0 to 100 µA."""
-    range_compliance: bool = False
-    overshoot: float = 0.0
-    interlock_volts: float = math.inf
+MOST_SWEEP_POINTS = 2500
+_OTHER = {"VOLT": "CURR", "CURR": "VOLT"}
 
 
 class Reading(NamedTuple):
@@ -43,77 +22,11 @@ class Reading(NamedTuple):
     time: float
 
     def of(self, quantity: str) -> float:
-        return self.volts if quantity == "VOLT" else self.amps
-
-    @property
-    def ohms(self) -> float:
+        """`VOLT`, `CURR` or `RES`."""
+        if quantity != "RES":
+            return self.volts if quantity == "VOLT" else self.amps
         valid = self.amps and max(abs(self.volts), abs(self.amps)) < OVERFLOW
         return self.volts / self.amps if valid else OVERFLOW
-
-
-class Side:
-    """A channel's settings for one quantity: voltage or current."""
-
-    def __init__(self, twin: InstrumentTwin, spec: SmuSpec, quantity: str, number: int) -> None:
-        self.spec = spec
-        self.dac = Converter(twin, f"source {quantity} {number}", spec.source[quantity])
-        self.adc = Converter(twin, f"measure {quantity} {number}", spec.measure[quantity], _FAST_NOISE)
-        self.limits = spec.limits[quantity]
-        self.levels = Number(-self.limits.high, self.limits.high)
-        self.limit = self.limits.default
-        """The most of this quantity allowed while the other is sourced."""
-        self.source_auto = self.measure_auto = True
-        self._level = 0.0
-        self._source_range = self.dac.ranges[0]
-        self._measure_range = self.adc.range_for(self.limit, spec.over_range)
-        self.mode = "FIX"
-        self.start = self.stop = 0.0
-        self.listed = [0.0]
-
-    @property
-    def level(self) -> float:
-        return self._level
-
-    @level.setter
-    def level(self, value: float) -> None:
-        needed = self.dac.range_for(value, self.spec.over_range)
-        if self.source_auto:
-            self._source_range = needed
-        elif needed > self._source_range:
-            raise ScpiError(-222)
-        self._level = value
-
-    @property
-    def source_range(self) -> float:
-        return self._source_range
-
-    @source_range.setter
-    def source_range(self, value: float) -> None:
-        self.source_auto = False
-        self._source_range = self.dac.range_for(value, self.spec.over_range)
-        most = self._source_range * self.spec.over_range
-        self._level = max(-most, min(self._level, most))
-
-    @property
-    def measure_range(self) -> float:
-        return self._measure_range
-
-    @measure_range.setter
-    def measure_range(self, value: float) -> None:
-        self.measure_auto = False
-        self._measure_range = self.adc.range_for(value, self.spec.over_range)
-
-    def autorange(self, value: float) -> bool:
-        """Whether the range changed."""
-        before = self._measure_range
-        if self.measure_auto:
-            self._measure_range = self.adc.range_for(value, self.spec.over_range)
-        return self._measure_range != before
-
-    def read(self, value: float, full_scale: float, cycles: float) -> float:
-        if abs(value) > full_scale * self.spec.over_range * (1 + 1e-6):
-            return math.copysign(OVERFLOW, value)
-        return self.adc.read(value, full_scale, cycles)
 
 
 class SmuChannel:
@@ -137,6 +50,17 @@ class SmuChannel:
         self.cycles = self._spec.cycles.default
         self.auto_zero = self.auto_delay = True
         self._delay = 0.0
+        self.measured = {"CURR"}
+        self.trigger_count, self.trigger_delay = 1, 0.0
+        self.sweep_points, self.ranging = MOST_SWEEP_POINTS, "BEST"
+
+    @property
+    def aperture(self) -> float:
+        return self.cycles / self._twin.rack.line_frequency
+
+    @aperture.setter
+    def aperture(self, seconds: float) -> None:
+        self.cycles = seconds * self._twin.rack.line_frequency
 
     @property
     def delay(self) -> float:
@@ -153,7 +77,7 @@ class SmuChannel:
 
     @property
     def limiting(self) -> Side:
-        return self.sides[OTHER[self.function]]
+        return self.sides[_OTHER[self.function]]
 
     @property
     def range_limited(self) -> bool:
@@ -222,11 +146,10 @@ class SmuChannel:
         return self.output and quantity != self.function and self._meter(0.0).limited
 
     def measure(self) -> Reading:
-        clock, cycles = self._twin.clock, self.cycles
+        clock, seconds = self._twin.clock, self.aperture
         if self._unsettled:
             self._unsettled = False
             clock.sleep(self.delay)
-        seconds = cycles / self._twin.rack.line_frequency
         volts, amps, limited = self._meter(seconds)
         conversion = ASSUMED_TIMINGS["SMU conversion, beyond its integration"]
         clock.sleep(conversion + (seconds if self.auto_zero else 0.0), "integration")
@@ -244,9 +167,9 @@ class SmuChannel:
         return side.read(value, full_scale, self.cycles)
 
     def sweep(self, levels: list[float], delay: float, ranging: str, abort: bool) -> list[Reading]:
-        """Leaves the source at the last level. `ranging` is `BEST`, `AUTO` or `FIX`."""
+        """`ranging` is `BEST`, `AUTO` or `FIX`."""
         side, readings = self.sourced, []
-        was_auto = side.source_auto
+        was_auto, was_range = side.source_auto, side.source_range
         if ranging == "BEST":
             side.source_range = max(map(abs, levels))
         side.source_auto = ranging == "AUTO"
@@ -258,7 +181,27 @@ class SmuChannel:
             readings.append(self.measure())
             if abort and readings[-1].limited:
                 break
+        if not was_auto:
+            side.source_range = was_range
         side.source_auto = was_auto
+        return readings
+
+    def triggered_levels(self) -> list[float]:
+        """The level for each trigger. A sweep or list that runs out starts again."""
+        side = self.sourced
+        if side.mode == "SWE":
+            levels = staircase(side.start, side.stop, self.sweep_points)
+        else:
+            levels = side.listed if side.mode == "LIST" else [side.triggered_level]
+        return [levels[index % len(levels)] for index in range(self.trigger_count)]
+
+    def triggered(self, abort: bool) -> list[Reading]:
+        """Take a reading for each trigger, and go back to the level that was set."""
+        side, level = self.sourced, self.sourced.level
+        ranging = self.ranging if side.mode != "FIX" else "AUTO" if side.source_auto else "FIX"
+        readings = self.sweep(self.triggered_levels(), self.trigger_delay, ranging, abort)
+        side.level = level
+        self.apply()
         return readings
 
 

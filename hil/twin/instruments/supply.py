@@ -111,6 +111,14 @@ class SupplyTwin(ScpiTwin):
             raise ScpiError(-114)
         return self.outputs[(number or self.selected) - 1]
 
+    def set_both(self, output: Output, volts: str, amps: str) -> None:
+        """Select the output too. An empty parameter leaves its setting alone."""
+        output.volts, output.amps = (
+            output.spec.volts.parse(volts) if volts else output.volts,
+            output.spec.amps.parse(amps) if amps else output.amps,
+        )
+        self.selected = output.number
+
     def addressed(self, suffix: int, parameters: tuple[str, ...]) -> tuple[list[Output], tuple[str, ...]]:
         """The outputs that a command is for, and its other parameters."""
         raise NotImplementedError

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 import pyvisa
 from pyvisa import constants, rname
@@ -185,6 +185,6 @@ def resource_manager(rack: RackFile, instruments: Mapping[Role, InstrumentTwin])
                 "on the twin, give each role an instrument of its own"
             )
         by_address[name] = instrument
-    library = cast(_TwinLibrary, _TwinLibrary(f"twin {next(_library_numbers)}"))
+    library = _TwinLibrary(f"twin {next(_library_numbers)}")
     library.instruments = by_address
     return pyvisa.ResourceManager(library)

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from hil.twin.instruments.scpi.commands import command, fixed, inert, setting
+from hil.twin.instruments.scpi.commands import command, commands, fixed, inert, setting
 from hil.twin.instruments.scpi.errors import ScpiError
 from hil.twin.instruments.scpi.values import BOOLEAN, TEXT, Choice, Integer, Number
 from hil.twin.instruments.smu import LEVELS, LIMITS, QUANTITY, SmuTwin, sense_function
-from hil.twin.instruments.smu_channel import Reading, Side, SmuSpec, staircase
+from hil.twin.instruments.smu_channel import Reading, staircase
+from hil.twin.instruments.smu_side import Side, SmuSpec
 from hil.twin.instruments.timings import ASSUMED_TIMINGS
 
 # fmt: off
@@ -95,7 +96,7 @@ class Keithley2450(SmuTwin):
     NO_ERROR = '0,"No error;0;0 0"'
     QUEUE_DEPTH = 1000
 
-    COMMANDS = (
+    COMMANDS = commands(
         setting("*LANG", "language", Choice("SCPI|TSP|SCPI2400")),
         setting("SOURce#:VOLTage:ILIMit[:LEVel]", "current_side.limit", LIMITS),
         setting("SOURce#:CURRent:VLIMit[:LEVel]", "voltage_side.limit", LIMITS),
@@ -200,7 +201,7 @@ class Keithley2450(SmuTwin):
         channel = self.channels[0]
         sourced = channel.function
         return _Entry(
-            reading.ohms if self._measured == "RES" else reading.of(self._measured),
+            reading.of(self._measured),
             reading.of(sourced) if self._functions[sourced].readback else reading.programmed,
             reading.time,
             _SOURCE_LIMITED * reading.limited | _SOURCE_ON * channel.output,

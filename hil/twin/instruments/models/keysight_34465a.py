@@ -5,7 +5,7 @@ from collections import deque
 
 from hil.twin.instruments.accuracy import Converter
 from hil.twin.instruments.instrument import ScpiTwin
-from hil.twin.instruments.scpi.commands import command, fixed, inert, setting
+from hil.twin.instruments.scpi.commands import command, commands, fixed, inert, setting
 from hil.twin.instruments.scpi.errors import ScpiError
 from hil.twin.instruments.scpi.syntax import spellings
 from hil.twin.instruments.scpi.values import (
@@ -103,7 +103,7 @@ class Keysight34465A(ScpiTwin):
     COMMAND_SECONDS = ASSUMED_TIMINGS["Keysight 34465A command"]
     INTEGER_FORMAT = "+d"
 
-    COMMANDS = (
+    COMMANDS = commands(
         setting(f"{_FUNCTION}:NPLCycles", "function.cycles", Number(0.001, 100, 10)),
         setting(f"{_FUNCTION}:APERture", "function.aperture", Number(20e-6, 1, 0.1)),
         setting(f"{_FUNCTION}:APERture:ENABled", "function.use_aperture", BOOLEAN),

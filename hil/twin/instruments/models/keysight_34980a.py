@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from hil.core.errors import UsageError, unknown
 from hil.twin.instruments.instrument import ScpiTwin
-from hil.twin.instruments.scpi.commands import command, fixed, inert
+from hil.twin.instruments.scpi.commands import command, commands, fixed, inert
 from hil.twin.instruments.scpi.errors import ScpiError
 from hil.twin.instruments.scpi.values import BOOLEAN, Integer, channel_spans
 from hil.twin.instruments.timings import ASSUMED_TIMINGS
@@ -33,7 +33,7 @@ class Keysight34980A(ScpiTwin):
     INTEGER_FORMAT = "+d"
 
     # Overlap is off, so every relay has finished moving before the next command starts.
-    COMMANDS = (
+    COMMANDS = commands(
         fixed("ROUTe:MODule:WAIT", parameters=1),
         fixed("ROUTe:MODule:WAIT?", True, parameters=1),
         fixed("ROUTe:MODule:BUSY?", False, parameters=1),

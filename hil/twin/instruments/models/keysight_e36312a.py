@@ -1,6 +1,6 @@
 """Keysight E36312A triple-output supply."""
 
-from hil.twin.instruments.scpi.commands import command, fixed, inert, setting
+from hil.twin.instruments.scpi.commands import command, commands, fixed, inert, setting
 from hil.twin.instruments.scpi.values import BOOLEAN, Choice, Integer, Number, channel_list
 from hil.twin.instruments.supply import Output, OutputSpec, SupplyTwin, for_outputs, output_setting
 from hil.twin.instruments.timings import ASSUMED_TIMINGS
@@ -27,7 +27,7 @@ class KeysightE36312A(SupplyTwin):
     )
     TRIPS_AT_LIMIT = True
 
-    COMMANDS = (
+    COMMANDS = commands(
         setting("INSTrument:NSELect", "selected", Integer(1, 3, 1)),
         output_setting(f"[:SOURce]:VOLTage{_LEVEL}", "volts"),
         output_setting(f"[:SOURce]:CURRent{_LEVEL}", "amps"),
@@ -64,13 +64,8 @@ class KeysightE36312A(SupplyTwin):
         return list(_NAMES)[self.selected - 1]
 
     @command("APPLy")
-    def set_both(self, name: str, volts: str = "", amps: str = "") -> None:
-        output = self.output(_NAMES[_NAME.parse(name)])
-        output.volts, output.amps = (
-            output.spec.volts.parse(volts) if volts else output.volts,
-            output.spec.amps.parse(amps) if amps else output.amps,
-        )
-        self.selected = output.number
+    def apply(self, name: str, volts: str = "", amps: str = "") -> None:
+        self.set_both(self.output(_NAMES[_NAME.parse(name)]), volts, amps)
 
     @command("APPLy?")
     def both(self, name: str = "") -> str:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from hil.twin.instruments.scope import CHANNEL, CHANNELS, Channel, ScopeTwin, channel_number
-from hil.twin.instruments.scope_capture import Capture, Grid, Setup
-from hil.twin.instruments.scpi.commands import command, fixed, inert, setting
+from hil.twin.instruments.scope_capture import Capture, Grid
+from hil.twin.instruments.scpi.commands import command, commands, fixed, inert, setting
 from hil.twin.instruments.scpi.errors import ScpiError
 from hil.twin.instruments.scpi.values import BOOLEAN, OVERFLOW, Choice, Integer, Number, block
 from hil.twin.instruments.timings import ASSUMED_TIMINGS
@@ -37,7 +37,7 @@ class KeysightInfiniiVision(ScopeTwin):
     LOWEST_CODE = 1
     DEFAULT_CHANNEL = (5.0, 1.0)
 
-    COMMANDS = (
+    COMMANDS = commands(
         setting("CHANnel#:COUPling", "channel.coupling", Choice("AC|DC")),
         setting("CHANnel#:IMPedance", "channel.impedance", Choice("ONEMeg|FIFTy")),
         setting("CHANnel#:BWLimit", "channel.bandwidth_limited", BOOLEAN),
@@ -177,16 +177,13 @@ class KeysightInfiniiVision(ScopeTwin):
             return _RUNNING * self.running
         return _RUNNING | _WAITING_FOR_TRIGGER * (self._arming_noted and not self._trigger_noted)
 
-    def _latest_setup(self) -> Setup:
-        return self.capture.setup if self.capture and not self.running else self.setup()
-
     @command("ACQuire:SRATe[:ANALog]?")
     def sample_rate(self) -> float:
-        return 1 / self._latest_setup().memory.interval
+        return 1 / self.latest_setup().memory.interval
 
     @command("ACQuire:POINts[:ANALog]?")
     def acquired_points(self) -> int:
-        return self._latest_setup().memory.points
+        return self.latest_setup().memory.points
 
     @command("WAVeform:POINts")
     def set_points(self, text: str) -> None:
@@ -209,7 +206,7 @@ class KeysightInfiniiVision(ScopeTwin):
         return capture, number
 
     def _preamble(self) -> dict[str, float]:
-        setup, number = self._latest_setup(), channel_number(self.source)
+        setup, number = self.latest_setup(), channel_number(self.source)
         if number not in setup.channels:
             raise ScpiError(-221)
         grid, vertical = self._grid(setup.memory), setup.channels[number]

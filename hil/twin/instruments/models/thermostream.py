@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hil.twin.instruments.accuracy import drawn
 from hil.twin.instruments.instrument import InstrumentTwin
-from hil.twin.instruments.scpi.commands import command, fixed, inert, setting
+from hil.twin.instruments.scpi.commands import command, commands, fixed, inert, setting
 from hil.twin.instruments.scpi.errors import ScpiError
 from hil.twin.instruments.scpi.values import Integer, Number
 from hil.twin.instruments.timings import ASSUMED_TIMINGS
@@ -44,7 +44,7 @@ class ThermoStream(InstrumentTwin):
     COMMAND_SECONDS = ASSUMED_TIMINGS["ThermoStream command"]
     REAL_FORMAT = ".1f"
 
-    COMMANDS = (
+    COMMANDS = commands(
         setting("SETN", "slot_number", Integer(0, 2)),
         setting("SETP", "slot.setpoint", Number(_COLDEST, _HOTTEST)),
         setting("WNDW", "slot.window", Number(0.1, 9.9)),

@@ -1,6 +1,7 @@
 """Declaring an instrument's commands, and turning a message into calls."""
 
 import inspect
+import itertools
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
@@ -38,6 +39,11 @@ def command(*patterns: str) -> Callable[[Handler], Handler]:
         return method
 
     return mark
+
+
+def commands(*groups: Iterable[Command]) -> list[Command]:
+    """A model's `COMMANDS`, out of `setting`, `inert` and `fixed`. Its methods take precedence."""
+    return [each for group in groups for each in group]
 
 
 def _capture_count(pattern: str) -> int:
@@ -108,8 +114,7 @@ def _declared(model: type) -> Iterable[Command]:
                 fewest = most - len(run.__defaults__ or ())
                 open_ended = run.__code__.co_flags & inspect.CO_VARARGS
                 yield Command(pattern, run, fewest, _ANY_NUMBER if open_ended else most)
-        for group in vars(each).get("COMMANDS", ()):
-            yield from group
+        yield from vars(each).get("COMMANDS", ())
 
 
 def _refuse(_twin: object, code: int) -> None:
@@ -119,7 +124,10 @@ def _refuse(_twin: object, code: int) -> None:
 class Dialect:
     """One model's commands. What it has parsed is shared by every instrument of that model."""
 
-    def __init__(self, model: type) -> None:
+    def __init__(self, model: type, optional_root: str) -> None:
+        self._roots: list[list[tuple[str, int | None]]] = (
+            [[(optional_root, None)], []] if optional_root else [[]]
+        )
         self._commands = list(_declared(model))
         self._headers: dict[str, tuple[Command, Captures]] = {}
         self._messages: dict[bytes, list[Call]] = {}
@@ -146,9 +154,9 @@ class Dialect:
 
     def _find(self, header: str) -> tuple[Command, Captures]:
         given, is_query = words(header), header.endswith("?")
-        for each in self._commands:
+        for root, each in itertools.product(self._roots, self._commands):
             if each.pattern.endswith("?") == is_query:
-                captures = match(each.pattern, given)
+                captures = match(each.pattern, root + given)
                 if captures is not None:
                     self._headers[header] = each, captures
                     return each, captures
