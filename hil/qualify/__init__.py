@@ -1,0 +1,1 @@
+"""Proves on the twin that the suites catch bad parts and pass good ones."""
