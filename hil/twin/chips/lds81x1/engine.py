@@ -1,0 +1,170 @@
+"""The running chip: what each register write does, the soft-start ramp and the measuring cycle."""
+
+from collections.abc import Callable, Sequence
+
+from hil.twin.chip import ChipTwin
+from hil.twin.chips.lds81x1 import registers as reg
+from hil.twin.chips.lds81x1.diagnostics import Diagnostics
+from hil.twin.chips.lds81x1.dimming import Dimming
+from hil.twin.chips.lds81x1.led_sense import LedSense
+from hil.twin.chips.lds81x1.sources import STEP_AMPS, Sources
+from hil.twin.netlist import Net
+
+_RAMP_STEPS = 8
+_DERATING_SETTINGS = frozenset((reg.CONFIGURATION, reg.OFFSET, reg.SCALE, *range(reg.TABLE, reg.TABLE + 8)))
+
+
+class Engine:
+    def __init__(self, chip: ChipTwin, nets: Sequence[Net], load_changed: Callable[[], None]) -> None:
+        self._chip = chip
+        self._load_changed = load_changed
+        self._channels = range(len(nets))
+        self.registers = reg.Registers(chip, len(nets))
+        self.sources = Sources(chip, [net.name for net in nets], self.registers)
+        self.dimming = Dimming(chip)
+        self.diagnostics = Diagnostics(chip, nets, self.registers, self.sources)
+        self._sense = LedSense(chip, self.registers)
+        self._swapped_bank = chip.part.place("enables_swapped", range(len(nets) // 2))
+        self._always_enabled = chip.part.place("enable_stuck_on", self._channels)
+        self._dead = chip.part.place("channel_dead", self._channels)
+        self._on_when_hot = chip.part.place("led_otp_misses_channel", self._channels)
+        self.running = self.lit = self._led_shut_down = False
+        self.load_amps = 0.0
+        """The mean of what the channels are set to give."""
+        self._enabled = 0
+        self._ramp_level = 1.0
+
+    @property
+    def standby(self) -> bool:
+        return bool(self.registers[reg.CONTROL] & reg.STANDBY)
+
+    @property
+    def soft_start(self) -> bool:
+        registers = self.registers
+        bypassed = (
+            registers[reg.CONFIGURATION] & reg.NO_SOFT_START or registers[reg.TEST_MODES] & reg.RAMP_BYPASS
+        )
+        return (not bypassed or self._chip.has("soft_start_stuck_on")) and not self._chip.has(
+            "soft_start_dead"
+        )
+
+    def run(self) -> None:
+        self.running = True
+        self._enabled = self.registers[reg.ENABLE]
+        self._wait_to_measure()
+        self.refresh()
+
+    def halt(self) -> None:
+        """Forgets everything but the registers."""
+        for timer in ("ramp", "calibration", "measurement", "diagnosis"):
+            self._chip.cancel(timer)
+        self.running = self._led_shut_down = False
+        self._ramp_level = 1.0
+        self._sense.reset()
+        self.diagnostics.held_off.clear()
+        self.refresh()
+
+    def write(self, register: int, value: int) -> None:
+        chip, registers = self._chip, self.registers
+        was_in_standby = self.standby
+        registers.store(register, value)
+        if register == reg.ENABLE:
+            self._enabled, self._led_shut_down = value, False
+            if chip.has("led_otp_flag_not_sticky"):
+                registers[reg.ENABLE] &= ~reg.LED_HOT
+        elif register == reg.TEST_MODES and value & reg.DIAGNOSE:
+            chip.after("diagnosis", chip.choice("diagnostics_seconds"), self._diagnose)
+        elif register == reg.CONTROL:
+            if self.standby and not was_in_standby:
+                registers.enter_standby()
+            if value & reg.CALIBRATE:
+                self._calibrate()
+            if value & reg.MEASURE:
+                self._measure()
+        elif register in _DERATING_SETTINGS and chip.choice("derating_at_once"):
+            self._sense.look_up()
+        if register in (reg.CONFIGURATION, reg.TEST_MODES) and self._ramp_is_stale():
+            chip.cancel("ramp")
+            self._ramp_level = 1.0
+        self.refresh()
+
+    def refresh(self) -> None:
+        chip, sense = self._chip, self._sense
+        derating = sense.derating
+        code = max(self.registers[reg.DUTY] - (sense.steps if derating else 0), 0)
+        wave = self.dimming.wave(code, sense.gain if derating else 1.0)
+        active = self.running and (not self.standby or chip.has("standby_leaves_leds_on"))
+        driving = active and code and (wave is None or wave.pulses)
+        steps = [self.sources.steps(n) if driving and self._is_on(n) else 0.0 for n in self._channels]
+        was_lit, self.lit = self.lit, any(steps)
+        turned_on = self.lit and not was_lit and "ramp" not in chip.timers
+        if turned_on and self.soft_start and chip.choice("ramp_on_turn_on"):
+            self._ramp(chip.value("soft_start.enabled"), range(_RAMP_STEPS + 1))
+        self.sources.set([each * self._ramp_level for each in steps], wave)
+        self.load_amps = sum(steps) * self._ramp_level * STEP_AMPS * (wave.duty if wave else 1.0)
+        self._load_changed()
+
+    def ramp_down(self, seconds: float) -> None:
+        self._ramp(seconds, range(max(round(self._ramp_level * _RAMP_STEPS), 1), -1, -1))
+
+    def _is_on(self, channel: int) -> bool:
+        if channel in self.diagnostics.held_off or channel == self._dead:
+            return False
+        if self._led_shut_down and channel != self._on_when_hot:
+            return False
+        bit = channel ^ 1 if channel // 2 == self._swapped_bank else channel
+        return bool(self._enabled >> bit & 1) or channel == self._always_enabled
+
+    def _ramp(self, seconds: float, levels: range) -> None:
+        """Takes the first level now, and the last after `seconds`."""
+        self._ramp_level = (levels[0] / _RAMP_STEPS) ** self._chip.choice("ramp_power")
+        if len(levels) == 1:
+            return
+        step = seconds / (len(levels) - 1)
+
+        def go_on() -> None:
+            self._ramp(seconds - step, levels[1:])
+            self.refresh()
+
+        self._chip.after("ramp", step, go_on)
+
+    def _ramp_is_stale(self) -> bool:
+        """Disabling soft start ends a ramp, unless that belongs to a calibration."""
+        return not self.soft_start and "calibration" not in self._chip.timers
+
+    def _calibrate(self) -> None:
+        chip = self._chip
+        seconds = chip.value("soft_start.enabled" if self.soft_start else "soft_start.disabled")
+        self._sense.calibrate()
+        self._ramp(seconds, range(_RAMP_STEPS + 1))
+        chip.after("calibration", seconds, self._end_calibration)
+
+    def _end_calibration(self) -> None:
+        if not self._chip.has("calibration_bit_sticks"):
+            self.registers[reg.CONTROL] &= ~reg.CALIBRATE
+        self._measure()
+
+    def _diagnose(self) -> None:
+        if not self._chip.has("diagnostics_request_ignored"):
+            self.diagnostics.run()
+        if self._chip.choice("diagnostics_bit_clears"):
+            self.registers[reg.TEST_MODES] &= ~reg.DIAGNOSE
+        self.refresh()
+
+    def _wait_to_measure(self) -> None:
+        self._chip.after("measurement", self._chip.choice("measuring_seconds"), self._measure)
+
+    def _measure(self) -> None:
+        self._wait_to_measure()
+        if self.standby:
+            return
+        self.registers[reg.CONTROL] &= ~reg.MEASURE
+        self.diagnostics.restore()
+        self._sense.measure()
+        if self._sense.is_too_hot():
+            self._led_shut_down = True
+            if self._chip.choice("led_otp_clears_enables"):
+                self.registers[reg.ENABLE] &= reg.LED_HOT
+            if not self._chip.has("led_otp_flag_dead"):
+                self.registers[reg.ENABLE] |= reg.LED_HOT
+        self.refresh()

@@ -1,0 +1,105 @@
+"""The bank DACs and the high-side current sources."""
+
+from collections.abc import Mapping, Sequence
+
+from hil.twin.chip import ChipTwin
+from hil.twin.loads import OPEN, Load
+from hil.twin.waves import Wave
+
+STEP_AMPS = 125e-6
+_NOMINAL_HEADROOM = 0.6
+_LEVEL_ABOVE_HEADROOM = 1.3
+_SCATTER = 0.002
+
+
+def _deviations(chip: ChipTwin, count: int) -> list[float]:
+    """One channel is off the mean by `channel_match`. The rest share the opposite, with less scatter."""
+    worst = chip.value("channel_match")
+    scatter = chip.part.scatter("channel_match scatter", count - 1)
+    middle, spread = sum(scatter) / len(scatter), min(abs(worst) / 3, _SCATTER)
+    deviations = [(each - middle) * spread - worst / len(scatter) for each in scatter]
+    deviations.insert(chip.part.random("channel_match channel").randrange(count), worst)
+    return deviations
+
+
+class Sources:
+    def __init__(self, chip: ChipTwin, pins: Sequence[str], registers: Mapping[int, int]) -> None:
+        self._chip = chip
+        self._pins = pins
+        self._registers = registers
+        part, channels, banks = chip.part, range(len(pins)), range(len(pins) // 2)
+        self._gains = [1.0 + each for each in _deviations(chip, len(pins))]
+        if (weak := part.place("weak_channel", channels)) is not None:
+            self._gains[weak] *= 0.92
+        bits = [(bank, 1 << bit) for bank in banks for bit in range(8)]
+        self._stuck_low = part.place("dac_bit_stuck_low", bits)
+        self._stuck_high = part.place("dac_bit_stuck_high", bits)
+        self._missing = part.place("dac_code_missing", [(b, code) for b in banks for code in range(1, 256)])
+        self._weak_top_bit = part.place("dac_top_bit_weak", banks)
+        self._high_dropout = part.place("high_dropout", channels)
+        self._soft = part.place("soft_source", channels)
+        self._unlimited = part.place("short_current_unlimited", channels)
+        self._undimmed = part.place("dimming_misses_channel", channels)
+        self._amps = [0.0] * len(pins)
+        self._wave: Wave | None = None
+        self.follow()
+
+    def follow(self) -> None:
+        """Take up the present supply and temperature."""
+        chip = self._chip
+        self._rail = chip.supply
+        line = chip.value("line_regulation") * (4 if chip.has("reference_follows_supply") else 1)
+        error = chip.part.overrides.get("current_dac", chip.value("current_accuracy"))
+        self._step = STEP_AMPS * max((1.0 + error) * (1.0 + line * (self._rail - chip.nominal_supply)), 0.0)
+        self._dropout = chip.value("dropout")
+        self._per_volt = chip.value("load_regulation")
+        self._drive(range(len(self._pins)))
+
+    def steps(self, channel: int, code: int | None = None) -> float:
+        """What the channel's DAC makes of a code, which by default is its register's."""
+        bank = channel // 2
+        if code is None:
+            code = self._registers[bank ^ 1 if bank < 2 and self._chip.has("banks_swapped") else bank]
+        if self._stuck_low and self._stuck_low[0] == bank:
+            code &= ~self._stuck_low[1]
+        if self._stuck_high and self._stuck_high[0] == bank:
+            code |= self._stuck_high[1]
+        return (
+            code
+            - ((bank, code) == self._missing)
+            - (0.1 * (code & 0x80) if bank == self._weak_top_bit else 0)
+        )
+
+    def amps(self, channel: int, steps: float) -> float:
+        """At the nominal headroom."""
+        return steps * self._step * self._gains[channel]
+
+    def set(self, steps: Sequence[float], wave: Wave | None) -> None:
+        amps = [self.amps(channel, each) for channel, each in enumerate(steps)]
+        if (excess := sum(amps) / self._chip.value("current_limit")) > 1:
+            amps = [each / excess for each in amps]
+        changed = [
+            n for n, each in enumerate(amps) if each != self._amps[n] or (each and wave is not self._wave)
+        ]
+        self._amps, self._wave = amps, wave
+        self._drive(changed)
+
+    def _drive(self, channels: Sequence[int]) -> None:
+        for channel in channels:
+            pin, amps = self._pins[channel], self._amps[channel]
+            if amps and self._wave is not None and channel != self._undimmed:
+                self._chip.switch(pin, self.load(channel, amps), OPEN, self._wave, fed_from="VIN")
+            else:
+                self._chip.drive(pin, self.load(channel, amps) if amps else None, fed_from="VIN")
+
+    def load(self, channel: int, amps: float) -> Load:
+        rail = self._rail
+        dropout = self._dropout * (2 if channel == self._high_dropout else 1)
+        per_volt = self._per_volt * (5 if channel == self._soft else 1)
+        knee = 1.25 * dropout
+        level = max(_LEVEL_ABOVE_HEADROOM, 2 * knee)
+        least, most = (amps * (1.0 + per_volt * (room - _NOMINAL_HEADROOM)) for room in (knee, level))
+        curve = (rail - level, -most), (rail - knee, -least), (rail - dropout, -0.9 * amps)
+        if channel == self._unlimited and amps > 2e-3 and rail - level > 0.5:
+            return (-1.0, -0.6), (0.3, -0.6), (0.5, -most), *curve, (rail, 0.0), (rail + 1.0, 0.0)
+        return (rail - level - 1.0, -most), *curve, (rail, 0.0), (rail + 1.0, 0.0)
