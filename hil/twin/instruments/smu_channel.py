@@ -37,10 +37,12 @@ class SmuChannel:
         self._spec = spec
         self._number = number
         self._terminal = terminal
-        self._applied: Source | None = None
         self._applied_range: tuple[str, float] | None = None
         self._unsettled = False
         self.reset()
+        self._applied = self._off_state()
+        if terminal is not None:
+            twin.terminals.set_source(terminal, self._applied)
 
     def reset(self) -> None:
         self.sides = {each: Side(self._twin, self._spec, each, self._number) for each in _MODES}
