@@ -19,6 +19,7 @@ def main(args: argparse.Namespace) -> int:
     from hil.report.files import RESULT_FILES, replacing
     from hil.report.stdf import write_stdf
     from hil.report.xlsx import write_xlsx
+    from hil.results.claims import counted
     from hil.results.journal import JOURNAL
     from hil.results.run import read_run
 
@@ -42,5 +43,5 @@ def main(args: argparse.Namespace) -> int:
     with replacing(out) as draft:
         (write_stdf if kind == "stdf" else write_xlsx)(run, draft)
     count = sum(len(test.points) for test in run.tests.values())
-    print(f"Wrote {count:,} {'simulated ' if run.simulated else ''}measurements to {out}")
+    print(f"Wrote {counted(count, 'simulated measurement' if run.simulated else 'measurement')} to {out}")
     return ExitStatus.OK

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import shutil
 from hashlib import sha256
 from html import escape
@@ -23,11 +24,18 @@ from hil.results.claims import worst_point
 from hil.results.events import Attachment
 from hil.results.run import Run
 
+_SUITE_FAULT = "Fault in the suite: "
+_ANY = r"[\s\S]*"
 _CATEGORIES = [
     {"name": "Part failures", "matchedStatuses": ["failed"]},
     {"name": "Marginal: within uncertainty of a limit", "matchedStatuses": ["unknown"]},
     {"name": "Cut short", "matchedStatuses": ["broken"], "messageRegex": CUT_SHORT},
-    {"name": "Bench faults", "matchedStatuses": ["broken"], "messageRegex": f"(?!{CUT_SHORT})[\\s\\S]*"},
+    {"name": "Faults in the suites", "matchedStatuses": ["broken"], "messageRegex": f"{_SUITE_FAULT}{_ANY}"},
+    {
+        "name": "Bench faults",
+        "matchedStatuses": ["broken"],
+        "messageRegex": f"^(?!{CUT_SHORT}|{_SUITE_FAULT}){_ANY}",
+    },
 ]
 
 
@@ -60,12 +68,20 @@ def write_allure(run: Run, figures: Figures, folder: Path) -> None:
 def _tested(run: Run, test: Attempt, claim: str) -> Any:
     verdict = test.claims.get(claim, test.verdict)
     reason = "" if verdict is Verdict.PASS else worst_point(claim, verdict, [test]) or test.reason
+    if verdict is Verdict.ERROR and _is_suite_fault(test):
+        reason = _SUITE_FAULT + reason
     result = _result(run, test.chip, claim, test.id, verdict, reason, test.description)
     if verdict is not Verdict.PASS:
         result.statusDetails.trace = failure_notes(test, [claim])
     result.start, result.stop = round(test.started * 1000), round(test.ended * 1000)
     result.steps = steps_of(run, test, claim, verdict)
     return result
+
+
+def _is_suite_fault(test: Attempt) -> bool:
+    """The test misused the framework, or crashed: only then does a reason name a line of code."""
+    misused = re.search(r"^hil\.core\.errors\.(Suite|Rating)Error", test.traceback, re.MULTILINE)
+    return bool(misused or re.fullmatch(r"\w+: .*\(\S+, line \d+\)", test.reason))
 
 
 def _untested(run: Run) -> list[Any]:

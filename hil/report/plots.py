@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.claims.verdict import Verdict
+from hil.core.quantity import parse_unit
 from hil.report.svg import Chart, Panel, Trace, colour_of, draw
 from hil.report.sweep_chart import condition, sweep_chart
 from hil.report.text import Unit, largest, limits_of
 from hil.results.attempt import Attempt
 from hil.results.claims import ClaimResult
 from hil.results.events import Plot
-from hil.results.points import Points, join, split
+from hil.results.points import Numbers, Points, join, split
 from hil.results.run import Run
 
 _MOST_PER_CLAIM = 8
@@ -94,8 +95,8 @@ def _series_chart(plot: Plot, title: str, simulated: bool) -> Chart:
     series = plot["series"][:_MOST_SERIES]
     xs = [np.array(each["x"][: len(each["y"])], dtype=float) for each in series]
     ys = [np.array(each["y"][: len(each["x"])], dtype=float) for each in series]
-    x_unit = Unit(plot["x_unit"], size=largest(np.concatenate(xs)))
-    y_unit = Unit(plot["y_unit"], size=largest(np.concatenate(ys)))
+    x_unit = _shown_in(plot["x_unit"], xs)
+    y_unit = _shown_in(plot["y_unit"], ys)
     panel = Panel(y_unit.label(plot["y_label"]), log=plot["log_y"])
     for number, (x, y) in enumerate(zip(xs, ys, strict=True)):
         line = Trace("line", x * x_unit.factor, y * y_unit.factor, colour=colour_of(number))
@@ -104,3 +105,12 @@ def _series_chart(plot: Plot, title: str, simulated: bool) -> Chart:
             panel.traces.append(Trace("dots", line.x, line.y, colour=line.colour))
     legend = {each["label"]: colour_of(number) for number, each in enumerate(series)}
     return Chart(title, x_unit.label(plot["x"]), [panel], simulated, legend)
+
+
+def _shown_in(unit: str, lines: list[Numbers]) -> Unit:
+    """A unit with a prefix is kept, one without is given one that suits, and any other is only a label."""
+    try:
+        base, power = parse_unit(unit)
+    except ValueError:
+        return Unit(unit)
+    return Unit(base, unit if power else "", largest(np.concatenate(lines)))

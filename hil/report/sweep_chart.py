@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic_core import from_json
 
 from hil.report.svg import AMBER, GREY, RED, Chart, Panel, Trace, colour_of
-from hil.report.text import Unit, largest
+from hil.report.text import Unit, is_band, largest
 from hil.results.points import Numbers, Points
 
 _AXIS_NAMES = {"corner_supply": "supply (V)", "corner_temperature": "temperature (°C)"}
@@ -51,7 +51,7 @@ def sweep_chart(
 
     unit = Unit(points["unit"][0], limits.get("unit", ""), largest(points["value"]))
     nominal = points["nominal"]
-    banded = bool(np.isfinite(nominal + points["low"] + points["high"]).any())
+    banded = is_band(limits) and bool(np.isfinite(nominal).any())
     joined = not chart.x_names
     # At one corner a whole sweep shares an x, and only its errors can be read together.
     if not (banded and corners and len(np.unique(nominal)) > 1):

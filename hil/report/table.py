@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from hil.claims.verdict import Verdict, worst
 from hil.core.quantity import parse_unit
-from hil.report.text import Unit, limits_of, place, unit_of
+from hil.report.text import Unit, is_band, limits_of, place, unit_of, without_subject
+from hil.results.attempt import lab_note
 from hil.results.claims import ClaimResult, counted
-from hil.results.points import Points, margins, split, worst_first
+from hil.results.points import PointBuffer, Points, margins, split, worst_first
 from hil.results.run import Run
 
 
@@ -41,17 +43,25 @@ class Row:
 def claim_rows(run: Run, result: ClaimResult) -> list[Row]:
     claim = limits_of(run, result.chip, result.claim)
     points = result.points
+    numeric = split(points[~points["behaviour"]], "case")
+    own = is_band(claim) or claim.get("min") is not None or claim.get("max") is not None
     behaviours = points[points["behaviour"]]
-    numeric = split(points[~points["behaviour"]] if len(behaviours) else points, "case")
-    own = any(claim.get(key) is not None for key in ("min", "max", "tolerance", "offset"))
+    # A search that found nothing is recorded as a behaviour with no check. It belongs beside its limits.
+    searches = np.array(['"check":' not in text for text in behaviours["conditions"].tolist()], dtype=bool)
+    searches &= own or bool(claim.get("cases"))
+    not_found, behaviours = split(behaviours[searches], "case"), behaviours[~searches]
     overrides = run.chips[result.chip]["limit_overrides"]
     rows = []
-    for case in dict.fromkeys([*([""] if own else []), *claim.get("cases", {}), *numeric]):
+    for case in dict.fromkeys([*([""] if own else []), *claim.get("cases", {}), *numeric, *not_found]):
         limits = limits_of(run, result.chip, result.claim, case)
         row = _stated(case, limits)
         row.overridden = any(o["claim"] == result.claim and (o["case"] or "") == case for o in overrides)
         if case in numeric:
             _add_measured(row, numeric[case], limits)
+        if case in not_found:
+            row.verdict = worst([row.verdict, *map(Verdict, not_found[case]["verdict"])])
+            missing = f"no value at {counted(len(not_found[case]), 'point')}"
+            row.spread = "; ".join(filter(None, (row.spread, missing)))
         rows.append(row)
     if len(behaviours) or not rows:
         rows.append(_behaviour_row(behaviours, claim, alone=not rows))
@@ -62,18 +72,19 @@ def claim_rows(run: Run, result: ClaimResult) -> list[Row]:
 
 def worst_rows(run: Run, result: ClaimResult, count: int) -> list[Row]:
     """One row for each of the worst points that did not pass."""
-    verdicts = result.points["verdict"]
-    points = worst_first(result.points[(verdicts == "fail") | (verdicts == "marginal")], count)
+    found = [
+        each for t in result.tests if result.claim in t.findings for each in t.findings[result.claim].worst
+    ]
     rows = []
-    for number, point in enumerate(points):
-        row = Row(behaviour=bool(point["behaviour"]), verdict=Verdict(point["verdict"]))
+    for _, event in sorted(found, key=itemgetter(0))[:count]:
+        row = Row(behaviour=event.get("behaviour", False), verdict=Verdict(event["verdict"]))
         if row.behaviour:
-            row.measured = "not as expected"
+            row.where = without_subject(lab_note(event), result.chip, result.claim)
         else:
-            _add_measured(
-                row, points[number : number + 1], limits_of(run, result.chip, result.claim, point["case"])
-            )
-        row.where = place(point["channel"], point["conditions"], point["case"])
+            buffer = PointBuffer()
+            buffer.add(event)
+            _add_measured(row, buffer.finish(), limits_of(run, result.chip, result.claim, event["case"]))
+            row.where = ", ".join(filter(None, (event["case"], row.where)))
         rows.append(row)
     return rows
 

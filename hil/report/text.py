@@ -13,13 +13,14 @@ from pydantic_core import from_json
 from hil.claims.verdict import Verdict
 from hil.core.errors import ExitStatus
 from hil.core.quantity import in_unit, parse_unit, unit_symbol
-from hil.results.attempt import Attempt
+from hil.results.attempt import Attempt, lab_note
 from hil.results.points import Numbers
 from hil.results.run import Run
 
 SIMULATED = "SIMULATED: measured on the software twin. This is evidence about the suites, not about silicon."
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
+_SYMBOLS = {base: unit_symbol(base) for base in ("ohm", "degC")}
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 
 
@@ -52,7 +53,7 @@ class Unit:
     """Prints base-unit values in the datasheet's unit, or else with a prefix that suits `size`."""
 
     def __init__(self, base: str, printed: str = "", size: float = 0.0) -> None:
-        self.factor, self.symbol = 1.0, unit_symbol(base)
+        self.factor, self.symbol = 1.0, _SYMBOLS.get(base, base)
         if printed and parse_unit(printed)[0] == base:
             self.factor, self.symbol = in_unit(1.0, printed), unit_symbol(printed)
         elif base in ("V", "A", "s", "Hz", "ohm", "W") and size and math.isfinite(size):
@@ -95,6 +96,10 @@ def limits_of(run: Run, chip: str, claim: str, case: str = "") -> dict[str, Any]
     return limits
 
 
+def is_band(limits: dict[str, Any]) -> bool:
+    return limits.get("tolerance") is not None or limits.get("offset") is not None
+
+
 def unit_of(point: np.void, limits: dict[str, Any]) -> Unit:
     return Unit(point["unit"], limits.get("unit", ""), point["value"])
 
@@ -102,7 +107,7 @@ def unit_of(point: np.void, limits: dict[str, Any]) -> Unit:
 def place(channel: str, conditions: str, case: str = "") -> str:
     """Where a point was measured: `OUT3, code=12`."""
     stated = (
-        f"{key}={value:g}" if type(value) is float else f"{key}={value}"
+        f"{key}={value:g}" if type(value) is float else str(value) if key == "check" else f"{key}={value}"
         for key, value in from_json(conditions).items()
     )
     return ", ".join(filter(None, (case, channel, *stated)))
@@ -125,7 +130,7 @@ def failure_notes(test: Attempt, claims: Container[str]) -> str:
     lines = []
     for claim, findings in test.findings.items():
         if claim in claims:
-            lines += [printable(message, 1000) for message in findings.messages]
-            if more := findings.counts.total() - len(findings.messages):
+            lines += [printable(lab_note(point), 1000) for _, point in findings.worst]
+            if more := findings.counts.total() - len(findings.worst):
                 lines.append(f"{claim}: {more:,} more in measurements.csv")
     return "\n".join([*lines, printable(test.traceback[-20_000:], 40_000)]).strip()

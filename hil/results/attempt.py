@@ -5,33 +5,34 @@ from __future__ import annotations
 from bisect import insort
 from collections import Counter
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from hil.claims.verdict import Verdict
 from hil.results.events import Attachment, Measurement, Plot, Step, TestEnd, TestStart
 from hil.results.points import PointBuffer, Points, join, slack_of, split
 
 CUT_SHORT = "cut short: the run stopped during this test"
-_MESSAGES_KEPT = 10
+_WORST_KEPT = 10
+
+Rank = tuple[bool, float]
+"""Failures come before marginal points, and then the least slack."""
 
 
 @dataclass
 class Findings:
-    """A claim's points that did not pass: how many, and the lab notes of the worst."""
+    """A claim's points that did not pass: how many, and the worst of them in order."""
 
     counts: Counter[str] = field(default_factory=Counter)
-    worst: list[tuple[bool, float, int, str]] = field(default_factory=list)
-    """In order: failures before marginal points, then by slack, then as measured."""
+    worst: list[tuple[Rank, Measurement]] = field(default_factory=list)
 
     def add(self, point: Measurement) -> None:
-        verdict = point["verdict"]
-        self.counts[verdict] += 1
-        message = point.get("message") or f"{point['claim']} {point['channel']}: {point['value']:g}"
-        insort(self.worst, (verdict != Verdict.FAIL, slack_of(point), self.counts[verdict], message))
-        del self.worst[_MESSAGES_KEPT:]
+        self.counts[point["verdict"]] += 1
+        insort(self.worst, ((point["verdict"] != Verdict.FAIL, slack_of(point)), point), key=itemgetter(0))
+        del self.worst[_WORST_KEPT:]
 
-    @property
-    def messages(self) -> list[str]:
-        return [each[-1] for each in self.worst]
+
+def lab_note(point: Measurement) -> str:
+    return point.get("message") or f"{point['claim']} {point['channel']}: {point['value']:g}"
 
 
 class Attempt:

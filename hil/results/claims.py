@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import itemgetter
 
 from hil.claims.verdict import Verdict, worst
-from hil.results.attempt import Attempt
+from hil.results.attempt import Attempt, lab_note
 from hil.results.events import ChipInfo
 from hil.results.points import Points, join
 
@@ -77,7 +78,7 @@ def worst_point(claim: str, verdict: Verdict, tests: list[Attempt]) -> str:
     count = sum(each.counts[verdict] for each in findings)
     if not count:
         return ""
-    message = min(each.worst[0] for each in findings)[-1]
+    message = lab_note(min((each.worst[0] for each in findings), key=itemgetter(0))[1])
     return f"{message} (and {counted(count - 1, 'more point')})" if count > 1 else message
 
 

@@ -67,13 +67,10 @@ def _grid(frame: pd.DataFrame, age: NDArray[np.intp]) -> Grid:
     values[row, column] = frame["value"].to_numpy()
     uncertainties[row, column] = frame["uncertainty"].to_numpy()
     newest = pd.Series(row).groupby(column).idxmax().to_numpy()
-    # Limits around a measured nominal move with it, so there only their width tells of a change.
-    low, high, nominal = (frame[name].to_numpy() for name in ("low", "high", "nominal"))
-    fixed = np.isnan(nominal)
-    stated = np.stack([np.where(fixed, low, high - low), np.where(fixed, high, 0.0)])
-    same = np.isclose(
-        stated, stated[:, newest[column]], rtol=np.where(fixed, 1e-9, 0.1), atol=0, equal_nan=True
-    )
+    stated = frame[["low", "high", "nominal"]].to_numpy()
+    same = np.isclose(stated, stated[newest[column]], rtol=1e-9, atol=0, equal_nan=True)
+    # Limits around a measured nominal move with it, which is no change of limits.
+    changed = bool((same[:, 2] & ~(same[:, 0] & same[:, 1])).any())
     first = frame.iloc[0]
     subject = (bool(first["simulated"]), first["chip"], first["claim"], first["case"])
-    return Grid(*subject, values, uncertainties, frame.iloc[newest], not same.all())
+    return Grid(*subject, values, uncertainties, frame.iloc[newest], changed)

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from hil.claims.verdict import Verdict, worst
 from hil.core.errors import ExitStatus
@@ -14,6 +14,8 @@ from hil.results.attempt import Attempt
 from hil.results.claims import ClaimResult, judge_claims
 from hil.results.events import Attachment, ChipInfo, Event, InstrumentInfo, RunEnd, RunStart
 from hil.results.journal import corrupt, read_events
+
+_REQUIRED = {get_args(kind.__annotations__["event"])[0]: kind.__required_keys__ for kind in get_args(Event)}
 
 
 @dataclass
@@ -121,7 +123,7 @@ class Run:
 def read_run(folder: Path) -> Run:
     events = read_events(folder)
     start = next(events)
-    if start["event"] != "run_start" or not RunStart.__required_keys__ <= start.keys():
+    if start["event"] != "run_start" or not _REQUIRED["run_start"] <= start.keys():
         raise corrupt(folder, 1)
     run = Run(folder, start)
     test: Attempt | None = None
@@ -132,8 +134,10 @@ def read_run(folder: Path) -> Run:
             line += 1
             if event["event"] == "measurement" and test is not None:
                 test.measure(event)
-            else:
+            elif _REQUIRED.get(event["event"], frozenset()) <= event.keys():
                 test = _record(run, test, event)
+            else:
+                raise corrupt(folder, line)
         if test is not None:
             test.close(None)
         run.claims = [each for chip in run.chips.values() for each in judge_claims(chip, run.tests)]

@@ -17,6 +17,9 @@ from hil.results.run import read_run
 from hil.results.tables import FLAGS, TEXT_COLUMNS, claim_frame, measurement_frame, unguard
 
 _SOURCES = (JOURNAL, "measurements.csv", "claims.csv")
+# Before 3.1, pandas rounds the last digit unless told not to. Since then it warns if told.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 @dataclass
@@ -47,19 +50,17 @@ def _read_tables(folder: Path) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFra
     if facts["format"] != JOURNAL_FORMAT or facts["file_sizes"] != sizes:
         raise ValueError("the tables are not those of this journal")
     claims = pd.read_csv(folder / "claims.csv", dtype=object, na_filter=False, encoding="utf-8").map(unguard)
-    kinds: dict[Any, str] = dict.fromkeys(TEXT_COLUMNS, "category")
-    frame = pd.read_csv(
+    kinds: dict[Any, str] = dict.fromkeys(TEXT_COLUMNS, "object")
+    frame: pd.DataFrame = pd.read_csv(
         folder / "measurements.csv",
         encoding="utf-8",
+        # As "category", a serial of 007 would become the number 7. By default, one of NA would be missing.
         dtype=kinds | dict.fromkeys(NUMBERS, "float64") | dict.fromkeys(FLAGS, "bool"),
-        # Or else a serial of "NA" would be missing, and the last digit of a value could change.
         keep_default_na=False,
         na_values={name: [""] for name in NUMBERS},
-        float_precision="round_trip",
-        low_memory=False,
+        **_EXACT_FLOATS,
     )
     for name in TEXT_COLUMNS:
-        texts = frame[name].cat.categories.tolist()
-        if (plain := list(map(unguard, texts))) != texts:
-            frame[name] = frame[name].cat.rename_categories(plain)
+        codes, texts = pd.factorize(frame[name])
+        frame[name] = pd.Categorical.from_codes(codes, pd.Index(list(map(unguard, texts.tolist()))))
     return facts, claims, frame
