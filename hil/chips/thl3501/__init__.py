@@ -1,0 +1,41 @@
+"""The THL3501, a 16-channel open-drain LED driver with an LVDS cascade."""
+
+from hil.chips.thl3501.driver import (
+    ADDRESSES,
+    CHANNELS,
+    CODES,
+    FASTEST_CLOCK,
+    FULL_CODE,
+    FULL_STEP,
+    GENERAL_CALL,
+    GROUPS,
+    PASS_THROUGH,
+    STEPS,
+    Phase,
+    Register,
+    Thl3501,
+    brightness_register,
+    control_byte,
+    frame,
+    on_ratio,
+)
+
+__all__ = [
+    "ADDRESSES",
+    "CHANNELS",
+    "CODES",
+    "FASTEST_CLOCK",
+    "FULL_CODE",
+    "FULL_STEP",
+    "GENERAL_CALL",
+    "GROUPS",
+    "PASS_THROUGH",
+    "STEPS",
+    "Phase",
+    "Register",
+    "Thl3501",
+    "brightness_register",
+    "control_byte",
+    "frame",
+    "on_ratio",
+]

@@ -1,0 +1,146 @@
+"""Addresses and frames. Nothing can be read back, so a write shows only in what lights."""
+
+import pytest
+from hil.lab.suites.thl3501.pwm import find_period, read_codes
+
+from hil.chips.thl3501 import (
+    ADDRESSES,
+    CHANNELS,
+    FASTEST_CLOCK,
+    FULL_CODE,
+    GENERAL_CALL,
+    PASS_THROUGH,
+    Register,
+    brightness_register,
+    control_byte,
+    frame,
+)
+
+ALL = len(CHANNELS)
+
+
+def enable_frames(addresses, enabled):
+    return [frame(address, Register.CONTROL, [control_byte(enabled=enabled)]) for address in addresses]
+
+
+@pytest.mark.claim("device_address")
+def test_a_device_follows_its_address_pins(board, verify):
+    """At each of the 62 addresses it obeys its own, and none that differs from that in one bit."""
+    board.chip.load([FULL_CODE] * ALL, enabled=False)
+    for address in ADDRESSES:
+        board.strap(address)
+        neighbours = sorted({address ^ 1 << bit for bit in range(8)} - {GENERAL_CALL})
+        board.bus.write_many(enable_frames(neighbours, True))
+        verify.equal("device_address", board.lit(), 0, "outputs lit by other addresses", address=address)
+        board.chip.configure(enabled=True)
+        verify.equal("device_address", board.lit(), ALL, "outputs lit by its own address", address=address)
+        board.chip.configure(enabled=False)
+
+
+@pytest.mark.claim("device_address")
+def test_devices_in_a_cascade_are_written_apart(board, verify):
+    """Neither device obeys any of the 253 other address bytes, nor the other's."""
+    board.everyone.load([FULL_CODE] * ALL, enabled=False)
+    strangers = sorted(set(range(256)) - {GENERAL_CALL, board.chip.address, board.second.address})
+    for name, addresses, expected in (
+        ("every other address", strangers, (0, 0)),
+        ("the first device", [board.chip.address], (ALL, 0)),
+        ("the second device", [board.second.address], (0, ALL)),
+    ):
+        board.bus.write_many(enable_frames(addresses, True))
+        lit = board.lit(), board.lit(second=True)
+        verify.equal("device_address", lit, expected, "outputs lit on each device", written=name)
+        board.everyone.configure(enabled=False)
+
+
+@pytest.mark.claim("general_call")
+def test_address_zero_reaches_every_device(board, verify):
+    """Whatever address the first device has."""
+    for address in (0x00, 0x01, 0x1F, 0x20, 0x3E):
+        board.strap(address)
+        for write, expected in ((board.everyone.all_on, ALL), (board.everyone.clear, 0)):
+            write()
+            lit = board.lit(), board.lit(second=True)
+            verify.equal(
+                "general_call", lit, (expected, expected), "outputs lit on each device", address=address
+            )
+
+
+@pytest.mark.claim("address_3f")
+def test_a_device_at_3f_only_passes_frames_on(board, verify):
+    """Neither its own address nor a general call lights it, while the device behind it obeys."""
+    board.strap(PASS_THROUGH)
+    board.chip.all_on()
+    verify.equal("address_3f", board.lit(), 0, "outputs lit by a write to 3Fh")
+    board.everyone.all_on()
+    verify.equal("address_3f", board.lit(), 0, "outputs lit by a general call")
+    verify.equal("address_3f", board.lit(second=True), ALL, "outputs lit on the device behind it")
+
+
+@pytest.mark.claim("auto_increment")
+def test_one_frame_fills_registers_in_a_row(board, verify):
+    """The whole map from R00, and then a run across the reserved pair that must touch nothing else."""
+    period = find_period(board)
+    board.chip.clear()
+    codes = [240 - 11 * number for number in CHANNELS]
+
+    def verify_codes(start):
+        seen = read_codes(board, period, board.channels)
+        for channel, code in zip(board.channels, codes, strict=True):
+            verify.equal(
+                "auto_increment", seen[channel], code, "the code shown", channel=channel, start=start
+            )
+
+    board.chip.load(codes)
+    verify_codes("R00")
+    codes[6:10] = 10, 20, 30, 40
+    board.chip.set_brightness(6, *codes[6:10])
+    verify_codes("R0A")
+
+
+@pytest.mark.claim("last_byte_commit")
+def test_the_last_byte_waits_for_the_end_of_the_frame(board, verify):
+    """CSn rising writes it on the first device, and the end pulse on the second. Earlier bytes are zeros."""
+    for device, second in ((board.chip, False), (board.second, True)):
+        for length in (1, 3):
+            where = {"input": "LVDS" if second else "3-wire", "data_bytes": length}
+            device.load([0] * ALL)
+            with board.bus.selected():
+                device.set_brightness(0, *[0] * (length - 1), FULL_CODE)
+                verify.equal(
+                    "last_byte_commit", board.lit(second=second), 0, "outputs lit in the frame", **where
+                )
+            verify.equal("last_byte_commit", board.lit(second=second), 1, "outputs lit after it", **where)
+
+
+@pytest.mark.claim("partial_byte")
+def test_a_byte_cut_short_is_dropped(board, verify):
+    """The frame ends within one of its three bytes. The register is kept, and the next frame works."""
+    period = find_period(board)
+    kept = 0x40
+    # On LVDS the end pulse is one more clock, so a longer stub could make up a whole byte.
+    for device, prefix, stubs in ((board.chip, "", range(1, 8)), (board.second, "U2.", range(1, 6))):
+        cut, following = nets = [prefix + channel for channel in board.channels[:2]]
+        for bits in (3, 12, *(16 + stub for stub in stubs)):
+            device.load([kept] * ALL)
+            board.bus.write(frame(device.address, brightness_register(0), [FULL_CODE]), bits)
+            device.set_brightness(1, 0x80 + bits)
+            seen = read_codes(board, period, nets)
+            verify.equal("partial_byte", seen[cut], kept, "the code kept", channel=cut, bits=bits)
+            verify.equal(
+                "partial_byte", seen[following], 0x80 + bits, "the next code", channel=following, bits=bits
+            )
+
+
+@pytest.mark.claim("bus_timing")
+def test_frames_arrive_whole_at_the_rated_clock(board, verify):
+    """A frame of busy bit patterns to each device at 10 MHz."""
+    period = find_period(board)
+    board.everyone.clear()
+    board.connect(FASTEST_CLOCK)
+    codes = [0x55, 0xAA, 0x33, 0xCC, 0x0F, 0xF0, 0x01, 0xFE, 0x80, 0x7F, 0x5A, 0xA5, 0x69, 0x96, 0x24, 0xDB]
+    for device, prefix in ((board.chip, ""), (board.second, "U2.")):
+        device.load(codes)
+        seen = read_codes(board, period, [prefix + channel for channel in board.channels])
+        for (net, shown), code in zip(seen.items(), codes, strict=True):
+            verify.equal("bus_timing", shown, code, "the code shown", channel=net, hertz=board.bus.frequency)
