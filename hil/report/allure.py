@@ -26,7 +26,7 @@ from hil.results.run import Run
 
 _SUITE_FAULT = "Fault in the suite: "
 _ANY = r"[\s\S]*"
-_CATEGORIES = [
+CATEGORIES = [
     {"name": "Part failures", "matchedStatuses": ["failed"]},
     {"name": "Marginal: within uncertainty of a limit", "matchedStatuses": ["unknown"]},
     {"name": "Cut short", "matchedStatuses": ["broken"], "messageRegex": CUT_SHORT},
@@ -61,7 +61,7 @@ def write_allure(run: Run, figures: Figures, folder: Path) -> None:
         _write_json(
             folder / f"{result.uuid}-result.json", asdict(result, filter=lambda _, value: bool(value))
         )
-    _write_json(folder / "categories.json", _CATEGORIES)
+    _write_json(folder / "categories.json", CATEGORIES)
     (folder / "environment.properties").write_text(_environment(run), encoding="ascii")
 
 
@@ -108,7 +108,7 @@ def _result(
     # A simulated night is no part of a real part's history.
     history = _digest(f"{full_name} {run.simulated}")
     group = (chip or "other") + (" (simulated)" if run.simulated else "")
-    labels = [("parentSuite", group), ("suite", claim), ("epic", group), ("feature", claim)]
+    labels = [("parentSuite", group), ("suite", claim)]
     labels += [("framework", "pytest"), ("severity", "critical" if stated.get("headline") else "normal")]
     tags = {
         "simulated": run.simulated,

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.core.errors import UsageError
+from hil.report.allure import CATEGORIES
 from hil.report.files import replacing
 from hil.report.text import printable
 from hil.results.folders import ALLURE_SETTINGS
@@ -47,7 +48,8 @@ def build_allure_page(folder: Path, history: Path | None = None) -> Path:
 
 def _settings(folder: Path, history: Path | None) -> dict[str, Any]:
     simulated = json.loads((folder / "run.json").read_text(encoding="utf-8"))["simulated"]
-    settings: dict[str, Any] = {"name": "Chip validation"}
+    # Allure 3 takes categories from its settings. Only Allure 2 reads categories.json.
+    settings: dict[str, Any] = {"name": "Chip validation", "categories": CATEGORIES}
     path = folder.parent / ALLURE_SETTINGS
     if path.is_file():
         try:

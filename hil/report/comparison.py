@@ -13,7 +13,7 @@ SIGMA = (
     "Sigma is the sample standard deviation (n - 1) of one point over all parts, with no subgroups, "
     "so Cp and Cpk here equal Pp and Ppk. A claim shows its point with the lowest Cpk."
 )
-SPREAD_COLUMNS = ("parts", "min", "mean", "max", "sigma", "unit", "Cp", "Cpk")
+SPREAD_COLUMNS = ("parts", "LSL", "mean", "USL", "sigma", "unit", "Cp", "Cpk")
 _KINDS = ("new failure", "drift", "failing", "now marginal", "lost", "fixed")
 
 
@@ -95,7 +95,7 @@ def describe_trend(comparison: Comparison, trend: Trend) -> str:
 
 
 def spread_cells(comparison: Comparison, spread: Spread) -> list[str]:
-    """Under `SPREAD_COLUMNS`. `min` and `max` are the limits."""
+    """Under `SPREAD_COLUMNS`."""
     unit = unit_for(comparison, spread)
     numbers = [unit.number(each) or "-" for each in (spread.point.low, spread.mean, spread.point.high)]
     indices = ["-" if math.isnan(each) else f"{each:.3f}" for each in (spread.cp, spread.cpk)]

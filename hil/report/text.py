@@ -40,7 +40,7 @@ def headline(run: Run) -> str:
 
 def without_subject(reason: str, chip: str, claim: str) -> str:
     """A lab note without the chip and claim that open it, for where they are already shown."""
-    return re.sub(rf"^{re.escape(chip)} {re.escape(claim)}\b:? ?", "", reason)
+    return re.sub(rf"^{re.escape(chip)} {re.escape(claim)}\b ?:? ?", "", reason)
 
 
 def duration(seconds: float) -> str:

@@ -153,7 +153,7 @@ def _spread(grid: Grid, parts: list[list[int]]) -> list[Spread]:
     """A part counts once, with its newest value, however often it was measured."""
     if len(parts) < 2:
         return []
-    values = np.stack([last_measured(grid.values[rows]) for rows in parts])
+    values = np.stack([last_measured(grid.centred[rows]) for rows in parts])
     found = capability(values, grid.points["low"].to_numpy(), grid.points["high"].to_numpy())
     if not (compared := int((found.parts > 1).sum())):
         return []

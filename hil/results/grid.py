@@ -36,6 +36,8 @@ class Grid:
     case: str
     values: Numbers
     uncertainties: Numbers
+    centred: Numbers
+    """The values, moved to the newest nominal: a nominal may itself be measured, and differ by part."""
     points: pd.DataFrame
     limits_changed: bool
 
@@ -71,6 +73,10 @@ def _grid(frame: pd.DataFrame, age: NDArray[np.intp]) -> Grid:
     same = np.isclose(stated, stated[newest[column]], rtol=1e-9, atol=0, equal_nan=True)
     # Limits around a measured nominal move with it, which is no change of limits.
     changed = bool((same[:, 2] & ~(same[:, 0] & same[:, 1])).any())
+    centred = values
+    if not same[:, 2].all():
+        centred = values.copy()
+        centred[row, column] += np.nan_to_num(stated[newest[column], 2] - stated[:, 2])
     first = frame.iloc[0]
     subject = (bool(first["simulated"]), first["chip"], first["claim"], first["case"])
-    return Grid(*subject, values, uncertainties, frame.iloc[newest], changed)
+    return Grid(*subject, values, uncertainties, centred, frame.iloc[newest], changed)

@@ -54,6 +54,15 @@ def test_each_part_counts_once_with_its_newest_value(script):
     assert "only a rough guide" in text
 
 
+def test_parts_are_judged_round_their_own_measured_nominal(script):
+    runs = [script(str(n), night=n, serial=str(n)).test("t", "imax") for n in range(3)]
+    for run, nominal, error in zip(runs, (0.9, 1.1, 1.0), (-0.01, 0.0, 0.01), strict=True):
+        run.measure("imax", nominal + error, nominal=nominal).done().end()
+    comparison = compare(run.folder for run in runs)
+    assert (comparison.spreads[0].sigma, comparison.spreads[0].cpk) == pytest.approx((0.01, 5 / 3))
+    assert comparison.notes == []
+
+
 def test_two_parts_have_no_cpk_and_their_difference_is_no_drift(script):
     comparison = compare([uvlo(script, 0, 2.1, serial="A"), uvlo(script, 1, 2.3, serial="B")])
     assert not comparison.regressed
