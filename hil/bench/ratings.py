@@ -58,7 +58,8 @@ class RatingGuard:
 
     def check_temperature(self, celsius: float, *, stress: bool) -> None:
         rated = self._ratings.junction
-        if not celsius <= rated + (STRESS_MARGIN_CELSIUS if stress else 0.0):
+        stressed = self._ratings.stress_junction or rated + STRESS_MARGIN_CELSIUS
+        if not celsius <= (stressed if stress else rated):
             way_out = "more than a stress test may" if stress else "mark the test with @pytest.mark.stress"
             raise RatingError(
                 f"refused {celsius:g} °C, above the {self._chip}'s rated {rated:g} °C: {way_out}"

@@ -145,6 +145,8 @@ class Ratings(Table):
     pins: dict[str, PinRating]
     """By pin name; `*` matches anything, and the first match counts."""
     junction: Celsius
+    stress_junction: Celsius | None = None
+    """How hot a stress test may make it, if the usual margin does not reach past its shutdown."""
 
     def of(self, pin: str) -> PinRating | None:
         return next((rating for pattern, rating in self.pins.items() if fnmatchcase(pin, pattern)), None)
