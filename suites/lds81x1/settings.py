@@ -1,0 +1,27 @@
+"""The registers that hold settings, for tests of what keeps and what clears them."""
+
+from hil.chips.lds81x1 import Register
+
+STATUS_AND_COMMANDS = (Register.SHORTED, Register.OPEN, Register.CONTROL)
+TABLE = [Register(Register.TABLE_25C + index) for index in range(8)]
+
+
+def settings_of(chip):
+    return chip.read_registers(each for each in chip.registers if each not in STATUS_AND_COMMANDS)
+
+
+def differences(seen, expected):
+    """Each register that is not as expected, with what it holds."""
+    return {f"{each.name} = {seen[each]:02X}h" for each, value in expected.items() if seen[each] != value}
+
+
+def change_every_setting(board):
+    """Light the LEDs, with every register away from its default. Gives the settings."""
+    board.prepare_sensing()
+    board.chip.configure(soft_start=False, derating=False)
+    board.chip.load_derating({celsius: 1 + celsius // 5 % 7 for celsius in range(25, 101, 5)})
+    board.chip.double_derating_from(70)
+    board.chip.set_temperature_offset(-10)
+    board.chip.set_led_shutdown(115)
+    board.light(5e-3)
+    return settings_of(board.chip)

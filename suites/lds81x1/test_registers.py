@@ -1,0 +1,110 @@
+"""The registers, and what each kind of reset does to them."""
+
+import pytest
+from hil.lab.fixtures.lds81x1 import LONGEST_RAMP_SECONDS
+from hil.lab.suites.lds81x1.settings import TABLE, change_every_setting, differences, settings_of
+
+from hil.chips.lds81x1 import Register
+from hil.chips.lds81x1.driver import WAKE_SECONDS
+from hil.chips.lds81x1.registers import DEFAULTS, DOUBLE_SCALE
+
+
+def factory_settings(board):
+    """What this part holds after power-up, which covers the defaults that the datasheet does not give."""
+    with board.unpowered():
+        pass
+    return settings_of(board.chip)
+
+
+@pytest.mark.claim("register_defaults")
+def test_defaults_after_power_up(board, verify):
+    """Every default that the datasheet gives, after a power cycle from other values."""
+    change_every_setting(board)
+    with board.unpowered():
+        pass
+    seen = board.chip.read_registers(board.chip.registers)
+    for register in DEFAULTS.keys() & seen.keys():
+        verify.equal("register_defaults", seen[register], DEFAULTS[register], register.name)
+    verify.equal("register_defaults", seen[Register.BREAKPOINT] & DOUBLE_SCALE, 0, "the 2x scale bit")
+    board.wait(LONGEST_RAMP_SECONDS)
+    verify.equal("register_defaults", board.lit(), set(), "LEDs lit")
+
+
+def patterns(board, register):
+    """Values that set and clear each of the user's bits, and leave the factory's alone."""
+    if register in TABLE:
+        return [0xFF, 0x9A, 0xC9, 0xAC, 0x00]
+    bits = {
+        Register.ENABLE: (1 << len(board.channels)) - 1,
+        Register.TEST_MODES: 0x1A,
+        Register.CONFIGURATION: 0x06,
+        Register.LED_SHUTDOWN: 0x1F,
+        Register.BREAKPOINT: 0x3F,
+    }.get(register, 0xFF)
+    return [bits & pattern for pattern in (0x00, 0x55, 0xAA, 0x33, 0xCC, 0x0F, 0xF0, 0xFF)]
+
+
+@pytest.mark.claim("register_access")
+def test_every_bit_of_every_setting(board, verify):
+    """Each register takes its patterns while all the others are watched. In standby, no setting acts."""
+    board.chip.set_standby(True)
+    if not board.chip.answers():
+        verify.equal("register_access", False, True, "an answer in standby")
+        return
+    before = settings_of(board.chip)
+    for register, kept in before.items():
+        wrong = set()
+        for value in patterns(board, register):
+            board.chip.write_registers({register: value})
+            seen = settings_of(board.chip)
+            # The factory's trim may keep bit 7 set, whatever is written.
+            expected = before | {register: value}
+            expected[Register.CONFIGURATION] |= seen[Register.CONFIGURATION] & 0x80
+            wrong |= {f"{each} after {value:02X}h" for each in differences(seen, expected)}
+        board.chip.write_registers({register: kept})
+        verify.equal("register_access", wrong, set(), "wrong registers", register=register.name)
+
+
+@pytest.mark.claim("soft_reset")
+def test_software_reset(board, verify):
+    """From lit LEDs and changed settings."""
+    factory = factory_settings(board)
+    change_every_setting(board)
+    verify.equal("soft_reset", board.lit(), set(board.channels), "LEDs lit before")
+    board.chip.reset()
+    verify.equal("soft_reset", differences(settings_of(board.chip), factory), set(), "registers not reset")
+    verify.equal("soft_reset", board.lit(), set(), "LEDs lit after")
+
+
+@pytest.mark.claim("standby_retention")
+def test_standby_keeps_the_settings(board, verify):
+    """The LEDs go dark, the registers can still be read, and the LEDs come back with nothing rewritten."""
+    settings = change_every_setting(board)
+    for standby, lit in ((True, set()), (False, set(board.channels))):
+        board.chip.set_standby(standby)
+        board.wait(LONGEST_RAMP_SECONDS)
+        verify.equal("standby_retention", board.lit(), lit, "LEDs lit", standby=standby)
+        answers = board.chip.answers()
+        verify.equal("standby_retention", answers, True, "an answer on I2C", standby=standby)
+        if not answers:
+            return
+        changed = differences(settings_of(board.chip), settings)
+        verify.equal("standby_retention", changed, set(), "registers changed", standby=standby)
+
+
+@pytest.mark.claim("shutdown_reset")
+def test_shutdown_restores_the_defaults(board, verify):
+    """First EN stays low; then it is low for only a little more than the 10 ms that it needs."""
+    factory = factory_settings(board)
+    change_every_setting(board)
+    board.shut_down()
+    verify.equal("shutdown_reset", board.lit(), set(), "LEDs lit in shutdown")
+    verify.equal("shutdown_reset", board.chip.answers(), False, "an answer in shutdown")
+    board.wake()
+
+    change_every_setting(board)
+    board.line("EN_DRIVE").pulse(False, 1.2 * WAKE_SECONDS)
+    board.wake()
+    kept = differences(settings_of(board.chip), factory)
+    verify.equal("shutdown_reset", kept, set(), "registers not reset")
+    verify.equal("shutdown_reset", board.lit(), set(), "LEDs lit after waking")
