@@ -1,0 +1,88 @@
+import pytest
+
+from hil import deviations_from_mean, mean
+from hil.chips.al58263q import FULL, GAIN_CODES, Command, gain, output_current
+
+USUAL_OHMS = 560
+OTHER_OHMS = (249, 1300, 2700, 6650)
+
+
+@pytest.mark.claim("gcc_gain")
+def test_the_current_follows_every_gain_code(board, verify):
+    """One output is swept, and scaled to the mean of all 16, since they share the gain."""
+    board.show(FULL)
+    default = Command().gain_code
+    average = mean(board.output_currents().values())
+    rext = board.resistance(f"REXT:{USUAL_OHMS}")
+    swept = {}
+    with board.force_output(board.channels[0]) as pin:
+        for code in GAIN_CODES:
+            board.configure(gain_code=code)
+            swept[code] = pin.current(allow_compliance=True)
+    for code, current in swept.items():
+        ratio = current / swept[default]
+        verify("gcc_gain", average * ratio, nominal=output_current(rext, code), code=code, r_set=USUAL_OHMS)
+        if code != default:
+            verify("gcc_gain", ratio * gain(default), case="linearity", nominal=gain(code), code=code)
+    verify.plot("gcc_gain", "Output current against gain code", x="code")
+
+
+@pytest.mark.claim("iout_vs_rext")
+def test_the_current_follows_the_set_resistor(board, verify):
+    """The mean of the channels, over the whole range of 2 to 55 mA."""
+    board.show(FULL)
+
+    def check(ohms):
+        ideal = output_current(board.resistance(f"REXT:{ohms}"))
+        verify("iout_vs_rext", mean(board.output_currents().values()), nominal=ideal, r_set=ohms)
+
+    check(USUAL_OHMS)
+    for ohms in OTHER_OHMS:
+        with board.rext(ohms):
+            check(ohms)
+    verify.plot("iout_vs_rext", "Output current against REXT", x="r_set", log_y=True)
+
+
+@pytest.mark.claim("channel_match", "device_match")
+def test_the_channels_match_each_other_and_the_formula(board, verify):
+    """Only the measured output carries current, so the junction stays near 25 °C."""
+    board.show(FULL)
+    currents = board.output_currents()
+    for channel, deviation in deviations_from_mean(currents).items():
+        verify("channel_match", deviation, channel=channel)
+    verify(
+        "device_match", mean(currents.values()) / output_current(board.resistance(f"REXT:{USUAL_OHMS}")) - 1
+    )
+    verify.plot("channel_match", "Each channel against the mean")
+
+
+@pytest.mark.claim("load_regulation")
+def test_the_current_holds_as_the_output_voltage_rises(board, verify):
+    """From 1 to 3 V, by the datasheet's note 10."""
+    board.show(FULL)
+    for channel in board.channels:
+        with board.force_output(channel) as pin:
+            low_volts, low = pin.set(1.0), pin.current(allow_compliance=True)
+            high_volts, high = pin.set(3.0), pin.current(allow_compliance=True)
+        verify("load_regulation", (1 - low / high) / (high_volts - low_volts), channel=channel)
+
+
+@pytest.mark.sets_own("supply")
+@pytest.mark.claim("line_regulation")
+def test_the_current_holds_as_the_supply_rises(board, verify):
+    """From 3 to 5 V, by the datasheet's note 11."""
+    board.show(FULL)
+    low_volts, low = board.set_supply(3.0), board.output_currents()
+    high_volts, high = board.set_supply(5.0), board.output_currents()
+    for channel in board.channels:
+        verify(
+            "line_regulation", (high[channel] / low[channel] - 1) / (high_volts - low_volts), channel=channel
+        )
+
+
+@pytest.mark.claim("leakage")
+def test_an_output_that_is_off_does_not_leak(board, verify):
+    """Each bare output at 15 V."""
+    board.show(0)
+    for channel, current in board.currents(board.channels, volts=15.0, limit=100e-6).items():
+        verify("leakage", current, channel=channel)

@@ -1,0 +1,146 @@
+from contextlib import contextmanager
+from functools import partial
+
+import pytest
+
+from hil import find_threshold, find_thresholds
+from hil.chips.al58263q import FULL, Detection, ShortThreshold
+
+FAULT_LIMIT_AMPS = 0.05
+SHORT_CASES = dict(zip(("2v", "3v", "4v", "4v5"), ShortThreshold, strict=True))
+
+
+@contextmanager
+def opened(board, output):
+    board.connect_leds([output], connected=False)
+    yield
+    board.connect_leds([output])
+
+
+def shorted(board, output):
+    return board.force(output, volts=board.rail("VLED").volts, limit=FAULT_LIMIT_AMPS)
+
+
+def grounded(board, output):
+    return board.force(output, volts=0.0, limit=FAULT_LIMIT_AMPS)
+
+
+def check_each_output(board, verify, claim, detection, found, ignored=()):
+    """The faults in `found` must flag their own output alone, and those in `ignored` nothing."""
+
+    def check(faults, outputs, level, flagged=True):
+        for fault in faults:
+            for output in outputs:
+                with fault(board, output):
+                    seen = board.faults(detection)
+                expected = {output} if flagged else set()
+                verify.equal(
+                    claim, seen, expected, f"flags when {fault.__name__}", channel=output, level=level
+                )
+
+    board.connect_leds(board.outputs)
+    ends = board.outputs[0], board.outputs[-1]
+    for level, outputs in ((0, board.outputs), (FULL, ends)):
+        board.show([level] * len(board.outputs))
+        check(found, outputs, level)
+        check(ignored, ends, level, flagged=False)
+        verify.equal(claim, board.faults(detection), set(), "flags with healthy LEDs", level=level)
+
+
+@pytest.mark.claim("open_flag")
+def test_an_open_led_is_flagged(board, verify):
+    """On every output of both devices, whatever the image."""
+    check_each_output(board, verify, "open_flag", Detection.OPEN, [opened], ignored=[shorted])
+
+
+@pytest.mark.claim("short_flag")
+def test_a_shorted_led_is_flagged(board, verify):
+    """On every output of both devices, whatever the image."""
+    check_each_output(board, verify, "short_flag", Detection.SHORT, [shorted], ignored=[opened])
+
+
+@pytest.mark.claim("ground_short_flag")
+def test_an_output_shorted_to_ground_is_flagged(board, verify):
+    """On every output of both devices, whatever the image."""
+    check_each_output(
+        board, verify, "ground_short_flag", Detection.GROUND_SHORT, [grounded], ignored=[shorted]
+    )
+
+
+@pytest.mark.claim("ground_short_flag")
+def test_the_outputs_are_off_during_a_ground_short_detection(board, verify):
+    """A pull-up too weak for even one output's detection current holds them all high."""
+    board.show(FULL)
+    with board.force(*board.channels, volts=1.5, limit=20e-6):
+        seen = board.faults(Detection.GROUND_SHORT) & set(board.channels)
+    verify.equal("ground_short_flag", seen, set(), "flags with a weak pull-up")
+
+
+@pytest.mark.claim("smart_detection")
+def test_smart_detection_flags_open_and_shorted_leds(board, verify):
+    """Each fault on every output of both devices, and then both at once."""
+    check_each_output(board, verify, "smart_detection", Detection.SMART, [opened, shorted])
+    first, second = board.channels[3], board.channels[12]
+    with opened(board, first), shorted(board, second):
+        verify.equal(
+            "smart_detection", board.faults(Detection.SMART), {first, second}, "flags with both faults"
+        )
+
+
+@pytest.mark.claim("smart_detection")
+def test_smart_detection_follows_the_short_setting(board, verify):
+    """3.5 V is a short at the 3 V setting, and not at the 4 V one."""
+    channels = set(board.channels)
+    with board.force(*board.channels, volts=3.5, limit=FAULT_LIMIT_AMPS):
+        for setting, expected in ((ShortThreshold.VOLTS_3, channels), (ShortThreshold.VOLTS_4, set())):
+            board.configure(short_threshold=setting)
+            seen = board.faults(Detection.SMART) & channels
+            verify.equal("smart_detection", seen, expected, "flags at 3.5 V", setting=setting.name)
+
+
+def trip_voltages(board, detection, start, stop, step):
+    """Every channel is on the SMU at once, and each has its own bit."""
+    with board.force(*board.channels, volts=start, limit=FAULT_LIMIT_AMPS) as pins:
+        flagged = partial(board.faults, detection)
+        return find_thresholds(pins.set, flagged, board.channels, start, stop, step=step)
+
+
+@pytest.mark.claim("open_threshold")
+def test_a_low_pin_voltage_counts_as_an_open_led(board, verify):
+    """Searched downwards from a working output's 1 V."""
+    for channel, trip in trip_voltages(board, Detection.OPEN, 1.0, 0.0, 0.002).items():
+        verify("open_threshold", trip, channel=channel)
+    verify.plot("open_threshold", "Open threshold of each channel")
+
+
+@pytest.mark.claim("ground_short_threshold")
+def test_a_low_pin_voltage_counts_as_a_short_to_ground(board, verify):
+    """Searched downwards from a working output's 1 V."""
+    for channel, trip in trip_voltages(board, Detection.GROUND_SHORT, 1.0, 0.0, 0.002).items():
+        verify("ground_short_threshold", trip, channel=channel)
+
+
+@pytest.mark.claim("short_threshold")
+def test_a_high_pin_voltage_counts_as_a_shorted_led(board, verify):
+    """Searched upwards, at each of the four settings."""
+    for case, setting in SHORT_CASES.items():
+        board.configure(short_threshold=setting)
+        for channel, trip in trip_voltages(board, Detection.SHORT, 1.0, 6.0, 0.01).items():
+            verify("short_threshold", trip, case=case, channel=channel)
+
+
+@pytest.mark.claim("detection_current")
+def test_a_detection_sinks_a_small_current(board, verify):
+    """An output reads as open once the SMU feeds it less than the detection takes."""
+    most = 250e-6
+    for channel in board.channels:
+        with board.force_current(channel, amps=most, limit=1.5) as pin:
+
+            def pulled_down(channel=channel):
+                return channel in board.faults(Detection.OPEN)
+
+            verify(
+                "detection_current",
+                find_threshold(pin.set, pulled_down, most, 0.0, step=8e-6),
+                channel=channel,
+            )

@@ -1,0 +1,131 @@
+from dataclasses import replace
+
+import pytest
+
+from hil import NotFound, edge_time, find_pulses
+from hil.chips.al58263q import FULL, GCK_EDGES_PER_FRAME
+from hil.methods.duty import duty_over
+
+HALF = 0x8000
+FINE = 20e-9
+"""A seventh of one grayscale step."""
+
+
+def pulses_of(board, trace):
+    return find_pulses(trace, board.switching_volts, active_low=True)
+
+
+def in_scope_time(trace):
+    """For ratios and short differences of times, in which the error of the scope's clock cancels."""
+    return replace(trace, timebase_uncertainty=0.0)
+
+
+def frame_in_scope_time(board):
+    board.configure(pwm=True)
+    board.show(HALF)
+    with board.probe(board.channels[0]) as probes:
+        (trace,) = probes.capture(2.2 * board.frame_seconds, FINE)
+    # The whole pulses of two frames may be only one, but there are always two edges of a kind.
+    trace = in_scope_time(trace)
+    first = edge_time(trace, board.switching_volts, rising=False)
+    second = edge_time(trace, board.switching_volts, rising=False, after=first.value)
+    return second if isinstance(second, NotFound) else second - first
+
+
+def check_duties(board, verify, pair, levels, frame, case=""):
+    with board.probe(*pair) as probes:
+        traces = probes.capture(1.01 * board.frame_seconds, FINE)
+    for channel, trace in zip(pair, traces, strict=True):
+        level = levels[board.channels.index(channel)]
+        duty = duty_over(trace, board.switching_volts, frame, active_low=True)
+        verify(
+            "grayscale_pwm", duty, case=case, nominal=level / GCK_EDGES_PER_FRAME, channel=channel, code=level
+        )
+
+
+@pytest.mark.claim("grayscale_pwm")
+def test_the_on_time_is_the_grayscale_value(board, verify):
+    """Channel n shows bit n alone, then all the others: each weight, and each stored bit both ways."""
+    frame = frame_in_scope_time(board)
+    single_bits = [1 << bit for bit in range(len(board.channels))]
+    for levels in (single_bits, [FULL ^ level for level in single_bits]):
+        board.show(levels)
+        for pair in board.pairs:
+            check_duties(board, verify, pair, levels, frame)
+    board.configure(pwm=False)
+    for pair, two_levels in zip(board.pairs, ([0x0140, 0x5555], [0xAAAA, 0xF0F0]), strict=False):
+        levels = two_levels * len(board.pairs)
+        board.show(levels)
+        check_duties(board, verify, pair, levels, frame, case="apdm")
+    verify.plot("grayscale_pwm", "On-time against grayscale value", x="code", log_y=True)
+
+
+@pytest.mark.claim("apdm_segments")
+def test_apdm_divides_the_frame_into_segments(board, verify):
+    """Each side of half scale on every channel, at values that divide evenly among the segments."""
+    shown = {}
+    for level, segments, pairs in (
+        (0x1000, 64, board.pairs[:1]),
+        (HALF - 128, 64, board.pairs),
+        (HALF, 128, board.pairs),
+        (0xE000, 128, board.pairs[:1]),
+    ):
+        board.show(level)
+        for pair in pairs:
+            with board.probe(*pair) as probes:
+                traces = probes.capture(board.frame_seconds, 2e-6)
+            for channel, trace in zip(pair, traces, strict=True):
+                period = pulses_of(board, trace).period()
+                seen = 0 if isinstance(period, NotFound) else round(board.frame_seconds / period.value)
+                verify.equal(
+                    "apdm_segments", seen, segments, "pulses in a frame", channel=channel, code=level
+                )
+        shown[f"{level:04X}h"] = replace(traces[0], volts=traces[0].volts[:250])
+    verify.plot_traces("apdm_segments", "APDM pulses, which are low", shown)
+
+
+@pytest.mark.claim("double_edge_gck")
+def test_a_frame_counts_both_edges_of_gck(board, verify):
+    """GCK and one pulse a frame, in the same capture."""
+    board.configure(pwm=True)
+    board.show(HALF)
+    with board.probe("GCK", board.channels[0]) as probes:
+        gck, output = probes.capture(2.2 * board.frame_seconds, 2 * FINE)
+    first = edge_time(output, board.switching_volts, rising=False)
+    frame = edge_time(output, board.switching_volts, rising=False, after=first.value) - first
+    clocks = frame / find_pulses(gck, board.supply.volts / 2).period()
+    verify.equal(
+        "double_edge_gck", round(2 * clocks.value, 0) / 2, GCK_EDGES_PER_FRAME / 2, "clocks in a frame"
+    )
+
+
+@pytest.mark.sets_own("supply")
+@pytest.mark.claim("internal_gck")
+def test_the_internal_clock_runs_the_frame(board, verify):
+    """With the GCK pin held, the frame rate gives the oscillator's frequency."""
+    board.configure(pwm=True)
+    board.show(HALF)
+    board.configure(pwm=True, internal_gck=True)
+    with board.gck_held(), board.probe(board.channels[0]) as probes:
+        for case, volts in (("5v", 5.0), ("3v3", 3.3)):
+            board.set_supply(volts)
+            (trace,) = probes.capture(0.2, 10e-6)
+            frame = pulses_of(board, trace).period()
+            verify(
+                "internal_gck",
+                frame if isinstance(frame, NotFound) else GCK_EDGES_PER_FRAME / 2 / frame,
+                case=case,
+            )
+
+
+@pytest.mark.claim("stagger_delay")
+def test_odd_outputs_turn_on_after_even_ones(board, verify):
+    """Each odd output against its even neighbour. APDM gives an edge in any 70 µs, so nothing triggers."""
+    board.show(HALF)
+    margin = 1e-6
+    for pair in board.pairs:
+        with board.probe(*pair) as probes:
+            even, odd = map(in_scope_time, probes.capture(100e-6, 2e-9))
+        first = edge_time(even, board.switching_volts, rising=False, after=even.start + margin)
+        second = edge_time(odd, board.switching_volts, rising=False, after=first.value - margin)
+        verify("stagger_delay", second if isinstance(second, NotFound) else second - first, channel=pair[1])

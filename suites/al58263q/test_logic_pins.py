@@ -1,0 +1,119 @@
+from contextlib import nullcontext
+from functools import partial
+
+import pytest
+
+from hil import Edge, NotFound, edge_time, find_edges, find_threshold
+from hil.chips.al58263q import FULL, Command, Detection
+
+DWELL_SECONDS = 20e-6
+INPUT_LOADING = 0.005
+"""The datasheet gives no input current; this allows for 200 kΩ inside the pins."""
+
+
+def clock_by_hand(board, batch, count):
+    """The bus would drive all its lines, and one of them has to stay released."""
+    for high in (True, False) * count:
+        batch.set(board.line("DCK").name, high)
+
+
+def dwell(batch, pin, idle):
+    """Let a line go from its idle level to the SMU's level for a moment."""
+    batch.set(pin, idle).release(pin).wait(DWELL_SECONDS).set(pin, idle)
+
+
+def di_flipped(board, idle):
+    """A bit clocked in at the SMU's level is not the idle one."""
+    pin, batch = board.line("DI").name, board.port.batch()
+    batch.set(pin, idle).release(pin).wait(DWELL_SECONDS)
+    clock_by_hand(board, batch, 1)
+    batch.run()
+    return bool(board.chip.pass_through([0, 0])[0] & 1) != idle
+
+
+def dck_flipped(board, idle):
+    """An extra 1 is clocked into a chain of zeros. Going to a high idle level is one clock already."""
+    board.chip.pass_through([0, 0])
+    batch = board.port.batch().set(board.line("DI").name, True)
+    dwell(batch, board.line("DCK").name, idle)
+    batch.set(board.line("DCK").name, False).run()
+    return board.chip.pass_through([0, 0])[0].bit_count() > idle
+
+
+def lat_flipped(board, idle):
+    """A command is written only if LAT is high for 11 clocks; 13 are a counter reset, which does nothing."""
+    marker = Command(counter_reset=True, gain_code=0).word  # It ends in 11 zeros.
+    board.configure()
+    pin, batch = board.line("LAT").name, board.bus.sequence()
+    batch.shift(marker >> 11, 16)
+    batch.set(board.line("DI").name, False).set(pin, idle)
+    if idle:
+        clock_by_hand(board, batch, 11)
+        dwell(batch, pin, idle)
+        clock_by_hand(board, batch, 2)
+    else:
+        batch.release(pin).wait(DWELL_SECONDS)
+        clock_by_hand(board, batch, 11)
+    batch.wait(DWELL_SECONDS).set(pin, False).run()
+    return board.chip.read_back()[0].command == marker
+
+
+def gck_flipped(board, idle):
+    """Excursions to the SMU's level keep the watchdog quiet."""
+    board.configure()
+    board.step_gck(1, high=idle)
+    board.configure(watchdog=True)
+    batch = board.port.batch()
+    for _ in range(6):
+        dwell(batch.wait(0.01), board.line("GCK_LINE").name, idle)
+    batch.run()
+    return not board.chip.status(Detection.THERMAL)[0].watchdog
+
+
+FLIPPED = {"DI": di_flipped, "DCK": dck_flipped, "LAT": lat_flipped, "GCK": gck_flipped}
+
+
+@pytest.mark.claim("logic_levels")
+@pytest.mark.parametrize("pin", FLIPPED)
+def test_an_input_flips_between_the_logic_levels(board, verify, pin):
+    """The SMU sets, through a divider, the level that the input takes when the adapter lets go of it."""
+    share = (1 / (1 + board.resistance("bias") / board.resistance(f"pull-down:{pin}"))).widened(INPUT_LOADING)
+    top = board.supply.volts
+    with (
+        board.gck_held() if pin == "GCK" else nullcontext(),
+        board.force("BIAS_SOURCE", volts=0.0, limit=0.01) as source,
+        board.relays(f"bias:{pin}"),
+    ):
+        for case, idle, start, stop in (("vih", False, 0.0, top), ("vil", True, top, 0.0)):
+            trip = find_threshold(source.set, partial(FLIPPED[pin], board, idle), start, stop, step=0.04)
+            verify(
+                "logic_levels", trip if isinstance(trip, NotFound) else trip * share, case=case, channel=pin
+            )
+
+
+@pytest.mark.claim("do_drive")
+def test_do_sinks_and_sources_current(board, verify):
+    """At 0.4 V from each rail, with the shift register full of that level."""
+    for case, word, volts in (("iol", 0, 0.4), ("ioh", FULL, board.supply.volts - 0.4)):
+        board.chip.pass_through([word, word])
+        verify("do_drive", board.currents(["DO"], volts=volts, limit=0.01)["DO"], case=case)
+
+
+@pytest.mark.claim("do_delay")
+def test_do_follows_dck_in_time(board, verify):
+    """From the latest edge of a slow DCK, since the datasheet does not say which edge moves DO."""
+    middle = board.supply.volts / 2
+    board.attach(1e6)
+    board.chip.pass_through([0x5555, 0x5555])
+    with board.probe("DCK", "DO") as probes:
+        stimulus = board.bus.sequence().clocks(4).run
+        clock, data = probes.capture(
+            5e-6, 2e-9, trigger=Edge("DCK", middle), before=0.2e-6, stimulus=stimulus
+        )
+    edges = find_edges(clock, middle)
+    for case in ("rising", "falling"):
+        moved = edge_time(data, middle, rising=case == "rising")
+        if not isinstance(moved, NotFound):
+            cause = max(edges.times[edges.times <= moved.value + clock.interval], default=0.0)
+            moved = (moved - float(cause)).widened(edges.uncertainties.max())
+        verify("do_delay", moved, case=case)

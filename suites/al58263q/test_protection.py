@@ -1,0 +1,123 @@
+import pytest
+
+from hil import Edge, NotFound, Reading, edge_time, find_edges, find_threshold
+from hil.chips.al58263q import FULL, Detection, Status
+
+THETA_JA = Reading(31.16, 15.0)
+"""In °C/W. The datasheet's figure is for still air and a standard board, hence the wide uncertainty."""
+WATCHDOG_WAIT = 0.08
+
+
+@pytest.mark.claim("rext_flag")
+def test_a_faulty_set_resistor_is_flagged(board, verify):
+    """Open and shorted, on each device in turn."""
+    healthy = [Status(), Status()]
+    verify.equal("rext_flag", board.chip.status(Detection.REXT), healthy, "reports before any fault")
+    for device, pin in enumerate(("REXT", "U2.REXT")):
+        expected = [Status(alarm=each == device) for each in range(board.chip.length)]
+        for fault in ("open", "short"):
+            with board.relays(f"{fault}:{pin}"):
+                rext, thermal = board.chip.status(Detection.REXT), board.chip.status(Detection.THERMAL)
+            verify.equal("rext_flag", rext, expected, "REXT reports", channel=pin, fault=fault)
+            verify.equal("rext_flag", thermal, healthy, "thermal reports", channel=pin, fault=fault)
+
+
+@pytest.mark.claim("rext_threshold")
+def test_a_rext_voltage_out_of_range_is_flagged(board, verify):
+    """The pin may overpower the SMU, so its voltage is measured at each step."""
+    for case, stop, step in (("low", 0.0, 0.002), ("high", 3.5, 0.01)):
+        with board.force("REXT", volts=1.2, limit=0.05) as pin:
+
+            def apply(volts):
+                pin.set(volts)
+                return pin.voltage("fast", allow_compliance=True)
+
+            trip = find_threshold(
+                apply, lambda: board.chip.status(Detection.REXT)[0].alarm, 1.2, stop, step=step
+            )
+        verify("rext_threshold", trip, case=case)
+
+
+@pytest.mark.claim("rext_shutoff")
+def test_a_shorted_set_resistor_turns_the_outputs_off(board, verify):
+    """The outputs have no load but the SMU, whose limit keeps an unprotected part safe."""
+    board.show(FULL)
+    verify.equal("rext_shutoff", board.any_lit(), True, "outputs on before the short")
+    for protection in (False, True):
+        board.configure(rext_protection=protection)
+        with board.relays("short:REXT"):
+            verify.equal("rext_shutoff", board.any_lit(), not protection, "outputs on", protection=protection)
+
+
+def watchdog_bits(board):
+    return [each.watchdog for kind in (Detection.THERMAL, Detection.REXT) for each in board.chip.status(kind)]
+
+
+@pytest.mark.claim("watchdog_timeout")
+@pytest.mark.parametrize("level", ["low", "high"])
+def test_a_stopped_gck_turns_the_outputs_off(board, verify, level):
+    """Timed from the last edge of GCK, and then read from both reports of both devices."""
+    high, middle = level == "high", board.supply.volts / 2
+    board.configure(pwm=True, counter_reset=True)
+    board.show(FULL)
+
+    def last_clocks():
+        board.step_gck(1, high=high)
+        board.configure(pwm=True, watchdog=True)
+        board.step_gck(1, high=high)
+
+    with board.gck_held(high):
+        board.chip.reset_counter()
+        with board.probe("GCK", board.channels[0]) as probes:
+            trigger = Edge("GCK", middle, rising=not high)
+            gck, output = probes.capture(0.1, 10e-6, trigger=trigger, stimulus=last_clocks)
+        last_clock = Reading(float(max(find_edges(gck, middle).times, default=0.0)), gck.interval, "s")
+        off = edge_time(output, board.switching_volts, rising=True, after=last_clock.value)
+        verify("watchdog_timeout", off if isinstance(off, NotFound) else off - last_clock, gck=level)
+        verify.equal("watchdog_timeout", board.any_lit(), False, "outputs on after the timeout", gck=level)
+        verify.equal("watchdog_timeout", watchdog_bits(board), [True] * 4, "watchdog errors", gck=level)
+
+
+@pytest.mark.claim("watchdog_timeout")
+def test_the_watchdog_is_quiet_unless_it_is_enabled_and_gck_stops(board, verify):
+    """Enabled with GCK running, and disabled with GCK stopped."""
+
+    def check(**conditions):
+        board.wait(WATCHDOG_WAIT)
+        verify.equal("watchdog_timeout", board.any_lit(), True, "outputs on", **conditions)
+        verify.equal("watchdog_timeout", watchdog_bits(board), [False] * 4, "watchdog errors", **conditions)
+
+    board.configure(watchdog=True)
+    board.show(FULL)
+    check(gck="running", enabled=True)
+    board.configure(pwm=True, counter_reset=True)
+    with board.gck_held():
+        board.chip.reset_counter()
+        board.step_gck(2)
+        check(gck="low", enabled=False)
+
+
+@pytest.mark.stress
+@pytest.mark.claim("preotp_threshold", "preotp_hysteresis")
+def test_a_hot_die_raises_the_thermal_alarm(board, verify):
+    """One ramp up and one down, with the outputs off so that the die adds little heat of its own."""
+
+    def report():
+        return board.chip.status(Detection.THERMAL)[0]
+
+    board.thermal.reach(135)
+    watts = board.supply.current() * board.supply.voltage() / board.chip.length
+    heating = Reading(watts.value, watts.uncertainty, "degC") * THETA_JA
+    raised = board.thermal.ramp(175, {"alarm": lambda: report().alarm})["alarm"]
+    verify("preotp_threshold", raised if isinstance(raised, NotFound) else raised + heating)
+    verify.equal("preotp_threshold", report(), Status(alarm=True), "the report when hot")
+    cleared = board.thermal.ramp(115, {"clear": lambda: not report().alarm})["clear"]
+    verify("preotp_hysteresis", cleared if isinstance(cleared, NotFound) else raised - cleared)
+    up, down = (raised + heating).value, (cleared + heating).value
+    verify.plot_lines(
+        "preotp_hysteresis",
+        "The thermal alarm",
+        {"heating": [(down - 5, 0), (up, 0), (up, 1)], "cooling": [(up, 1), (down, 1), (down, 0)]},
+        x=("junction temperature", "degC"),
+        y=("alarm", ""),
+    )
