@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from hil import lab
+from hil.bench.bench import driver_for
 from hil.claims.datasheet import Datasheet, read_datasheet
 from hil.core.errors import UsageError, unknown
 from hil.wiring.board import BoardFile, read_board
@@ -52,10 +53,11 @@ def rack_path(name_or_file: str) -> Path:
 def load_rack(name_or_file: str) -> RackFile:
     path = rack_path(name_or_file)
     rack = read_rack(path)
-    models = lab.lab_files("instruments/[!_]*.py")
     for role, entry in rack.instruments.items():
-        if entry.model not in models:
-            raise UsageError(f"{path}: instruments.{role}.model: {unknown('model', entry.model, models)}")
+        try:
+            driver_for(role, entry)
+        except UsageError as error:
+            raise UsageError(f"{path}: instruments.{role}.model: {error}") from None
     for chip in rack.chips:
         if chip not in chip_names():
             raise UsageError(f"{path}: chips: {unknown('chip', chip, chip_names())}")

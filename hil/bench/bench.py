@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from hil.bench.link import Link
 from hil.bench.roles import Dmm, Forcer, Instrument, Scope, Smu, Supply, Switch
+from hil.bench.shutdown import Shutdown, uninterrupted
 from hil.bus.port import Port, open_port
 from hil.core.clock import Clock
 from hil.core.errors import BenchError, UnsupportedError, UsageError
@@ -42,7 +42,7 @@ def driver_for(role: Role, entry: InstrumentEntry) -> type[Instrument]:
                 missing = ", ".join(sorted(each.__abstractmethods__))
                 raise UsageError(f"{module.__file__}: {each.__name__} still needs {missing}")
             return each
-    raise UsageError(f"instruments.{role}.model: {entry.model} has no {ROLES[role].__name__} driver")
+    raise UsageError(f"{entry.model} has no {ROLES[role].__name__} driver")
 
 
 def source_role(source: str) -> Role:
@@ -58,8 +58,9 @@ class Bench:
         clock: Clock,
         manager: ResourceManager,
         usb_backend: Any = None,
+        patience: float | None = None,
     ) -> None:
-        """Opens nothing."""
+        """Opens nothing. `patience` is how long one device may hold up the others in `make_safe`."""
         self.rack = rack
         self.board = board
         self.clock = clock
@@ -74,6 +75,7 @@ class Bench:
         self.temperature: float | None = None
         """Where the forcer has settled, if it is in use; NaN while it is on its way."""
         self._usb_backend = usb_backend
+        self._patience = patience
         self._port: Port | None = None
 
     def need(self, role: Role, kind: type[T]) -> T:
@@ -98,45 +100,71 @@ class Bench:
         """Safe first, since relays latch and the last run may have died; then ready to measure."""
         self.close()
         problems = self.make_safe()
+        for role in self.instruments:
+            self.check_label(role)
         if problems:
             raise BenchError("; ".join(problems))
         for instrument in self.instruments.values():
             instrument.prepare()
-        self._check_modules()
+        self.check_modules()
         self.identities["adapter"] = self.port.identity
         self.ready = True
 
-    def _check_modules(self) -> None:
+    def check_label(self, role: Role) -> None:
+        """Simulated readings must never pass for real ones, nor a real part get a twin's permissions."""
+        if role not in self.identities or self.rack.in_process:
+            return
+        identity = self.identities[role]
+        simulated = any(field.strip().upper().startswith("SIM") for field in identity.split(",")[2:3])
+        if simulated != self.rack.simulated:
+            kinds = ("simulated", "real") if simulated else ("real", "simulated")
+            raise BenchError(
+                f"{self.instruments[role].link}: {identity!r} is a {kinds[0]} instrument on a {kinds[1]} "
+                "rack; use the file that `hil twin serve` writes as it is, or only real addresses"
+            )
+
+    def check_modules(self) -> None:
         switch = self.instruments.get("switch")
         fitted = switch.modules() if isinstance(switch, Switch) else self.rack.switch.modules
         for slot, model in self.rack.switch.modules.items():
             if fitted.get(slot) != model:
                 raise BenchError(
-                    f"switch: slot {slot} holds {fitted.get(slot, 'nothing')}, expected a {model}"
+                    f"switch: slot {slot} holds {fitted.get(slot, 'nothing')}, expected a {model}; "
+                    "move the module, or correct switch.modules in the rack file"
                 )
 
     def make_safe(self) -> list[str]:
         """Everything off, in order, whatever fails on the way. Gives what could not be made safe."""
+        return list(self.make_each_safe().values())
+
+    def make_each_safe(self) -> dict[str, str]:
+        """Signals go before the rails that they are rated against, and relays open last, cold.
+
+        Gives the problems by role.
+        """
         self.ready = False
         self.temperature = None
-        problems: list[str] = []
-        for step in self._safe_steps():
-            try:
-                step()
-            except BenchError as error:
-                problems.append(str(error))
-        return list(dict.fromkeys(problems))
+        shutdown = Shutdown(self._patience)
+        rest: list[Role] = ["psu", "supply_smu", "forcer", "switch", "scope", "dmm"]
 
-    def _safe_steps(self) -> list[Callable[[], None]]:
-        """Signals go before the rails that they are rated against, and relays open last, cold."""
-        steps: list[Callable[[], None]] = [partial(self._make_safe, "smu"), self._release_adapter]
-        for rail in reversed(self.board.rail):
-            if rail.source == "supply_smu":
-                steps.append(partial(self._make_safe, "supply_smu"))
-            else:
-                steps.append(partial(self._switch_off_channel, int(rail.source[-1])))
-        rest: tuple[Role, ...] = ("supply_smu", "psu", "forcer", "switch", "scope", "dmm")
-        return steps + [partial(self._make_safe, role) for role in rest]
+        def make_safe(role: Role) -> bool:
+            return shutdown.step(role, partial(self._make_safe, role))
+
+        with uninterrupted():
+            if not make_safe("smu"):
+                # Opening its relay under load does less harm than leaving it on an unpowered pin.
+                rest.remove("switch")
+                make_safe("switch")
+            shutdown.step("adapter", self._release_adapter)
+            for rail in reversed(self.board.rail):
+                if rail.source == "supply_smu":
+                    rest.remove("supply_smu")
+                    make_safe("supply_smu")
+                else:
+                    shutdown.step("psu", partial(self._switch_off_channel, int(rail.source[-1])), last=False)
+            for role in rest:
+                make_safe(role)
+            return shutdown.finish()
 
     def _reach(self, role: Role) -> Instrument | None:
         """Nothing is sent to an instrument before it has proved to be the expected one."""
@@ -155,14 +183,23 @@ class Bench:
             supply.set_output(channel, False)
 
     def _release_adapter(self) -> None:
+        if self._port is not None:
+            with suppress(BenchError):
+                return self._port.release_all()
+            # Opening it again resets it, which lets go of the pins even if it takes no command.
+            self._close_adapter()
         self.port.release_all()
+
+    def _close_adapter(self) -> None:
+        port, self._port = self._port, None
+        if port is not None:
+            with suppress(BenchError):
+                port.close()
 
     def close(self) -> None:
         """Drop the connections. This switches nothing off."""
         self.ready = False
         self.identities.clear()
-        port, self._port = self._port, None
-        for connection in (port, *(instrument.link for instrument in self.instruments.values())):
-            if connection is not None:
-                with suppress(BenchError):
-                    connection.close()
+        self._close_adapter()
+        for instrument in self.instruments.values():
+            instrument.link.close()

@@ -1,9 +1,11 @@
 """`hil run`."""
 
 import argparse
+import tempfile
 from pathlib import Path
 from typing import Any
 
+from hil.core.errors import ExitStatus, UsageError
 from hil.plugin.flags import FLAGS
 
 
@@ -27,7 +29,25 @@ def main(args: argparse.Namespace) -> int:
         flags = earlier["flags"] | {"out": None} | {flag: value for flag, value in flags.items() if value}
         arguments = [*arguments, *earlier["paths"]]
     _turn_parametric_defects_into_settings(flags)
-    return run_suites(flags, ["-q", "-rN", "--tb=no", *arguments])
+    arguments = ["-q", "-rN", "--tb=no", *arguments]
+    return _estimate(flags, arguments) if args.estimate else run_suites(flags, arguments)
+
+
+def _estimate(flags: dict[str, Any], arguments: list[str]) -> int:
+    """The twin's results are of no interest here, so they are kept only with `--out`."""
+    from hil.plugin.launch import run_suites
+    from hil.report.estimate import describe_estimate
+    from hil.results.run import read_run
+    from hil.twin.timings import assumed_timings
+
+    if flags["resume"]:
+        raise UsageError("--estimate cannot continue a run; leave out --resume")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(flags["out"] or scratch)
+        status = run_suites(flags | {"out": str(folder)}, ["--no-summary", *arguments])
+        if (folder / "run.json").exists() and status != ExitStatus.BAD_USAGE:
+            print(describe_estimate(read_run(folder), assumed_timings()))
+    return status
 
 
 def _turn_parametric_defects_into_settings(flags: dict[str, Any]) -> None:

@@ -10,8 +10,13 @@ FLAGS: dict[str, dict[str, Any]] = {
     "serial": {"metavar": "TEXT", "help": "names the part in the results"},
     "supply": {"metavar": "V,V", "help": "repeat the parametric claims at these supplies"},
     "temperature": {"metavar": "C,C", "help": "and at these temperatures, as in --temperature=-40,125"},
+    "limits": {"metavar": "FILE", "help": "override limits from a CSV or xlsx sheet"},
     "allow-stress": {"action": "store_true", "help": "on a rack, run the tests that exceed a rating"},
     "trace": {"action": "store_true", "help": "write each test's bus pins as a VCD file"},
+    "estimate": {
+        "action": "store_true",
+        "help": "run on the rack's twin, to see how long the rack would take",
+    },
     "resume": {"metavar": "DIR", "help": "continue the run in this folder"},
     "seed": {"metavar": "N", "help": "twin: 0 is a typical part, any other a good part within the limits"},
     "set": {"action": "append", "metavar": "NAME=VALUE", "help": "twin: fix a true value, in base units"},

@@ -67,7 +67,11 @@ def run_start(options: RunOptions, paths: Sequence[str], command: Sequence[str])
         "defects": sorted(options.part.defects),
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
         "command": list(command),
-        "options": {"flags": dict(options.flags), "paths": list(paths), "wiring": _wiring_digests(options)},
+        "options": {
+            "flags": _with_absolute_paths(options.flags),
+            "paths": list(paths),
+            "wiring": _wiring_digests(options),
+        },
     }
 
 
@@ -80,7 +84,7 @@ def chip_infos(
             "chip": chip,
             "serial": options.serial,
             "datasheet": options.datasheets[chip].model_dump(mode="json"),
-            "limit_overrides": [],
+            "limit_overrides": [dict(each) for each in options.overrides.get(chip, ())],
             "planned": tests,
             "not_run": {
                 claim: selection.why_not_run(chip, claim)
@@ -125,3 +129,9 @@ def _wiring_digests(options: RunOptions) -> dict[str, str]:
     }
     files |= {chip: board.model_dump(mode="json") for chip, board in options.boards.items()}
     return {name: hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16] for name, data in files.items()}
+
+
+def _with_absolute_paths(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """So that `--resume` finds the same files from any folder."""
+    files = [name for name in ("rack", "limits") if flags[name] and Path(flags[name]).is_file()]
+    return {**flags, **{name: str(Path(flags[name]).absolute()) for name in files}}

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hil.catalogue import chips_on, load_board, load_datasheet, load_rack
+from hil.catalogue import chip_names, chips_on, load_board, load_datasheet, load_rack
 from hil.claims.datasheet import Datasheet
+from hil.claims.overrides import Override, overridden, read_overrides
 from hil.core.errors import UsageError, unknown
 from hil.core.quantity import parse_quantity
 from hil.twin.part import Part
@@ -22,19 +23,17 @@ class RunOptions:
     boards: dict[str, BoardFile]
     """Of the chips that may run."""
     datasheets: dict[str, Datasheet]
+    overrides: dict[str, list[Override]]
     claims: tuple[str, ...]
     supplies: tuple[float, ...]
     temperatures: tuple[float, ...]
     part: Part
+    stress_allowed: bool
 
     @property
     def named_chips(self) -> list[str]:
         """Chips that are in the run even if no test covers them."""
         return list(self.boards) if self.flags["chip"] or len(self.rack.chips) == 1 else []
-
-    @property
-    def stress_allowed(self) -> bool:
-        return bool(self.flags["allow-stress"]) or self.rack.simulated
 
     @property
     def serial(self) -> str:
@@ -48,8 +47,13 @@ class RunOptions:
 
 def parse_options(flags: Mapping[str, Any]) -> RunOptions:
     rack = load_rack(flags["rack"] or "twin")
+    stress_allowed = bool(flags["allow-stress"]) or rack.simulated
+    if flags["estimate"]:
+        adapter = rack.adapter.model_copy(update={"url": "ftdi:///1"})
+        rack = rack.model_copy(update={"backend": "twin", "adapter": adapter})
     chips = chips_on(rack, flags["chip"] or ())
-    datasheets = {chip: load_datasheet(chip) for chip in chips}
+    overrides = read_overrides(Path(flags["limits"]), chip_names(), load_datasheet) if flags["limits"] else {}
+    datasheets = {chip: overridden(load_datasheet(chip), overrides.get(chip, ())) for chip in chips}
     known_claims = {name for datasheet in datasheets.values() for name in datasheet.claims}
     for claim in flags["claim"] or ():
         if claim not in known_claims:
@@ -65,6 +69,8 @@ def parse_options(flags: Mapping[str, Any]) -> RunOptions:
         rack=rack,
         boards={chip: load_board(chip) for chip in chips},
         datasheets=datasheets,
+        overrides=overrides,
+        stress_allowed=stress_allowed,
         claims=tuple(flags["claim"] or ()),
         supplies=_corners("supply", flags["supply"], "V"),
         temperatures=_corners("temperature", flags["temperature"], "degC"),

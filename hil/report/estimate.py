@@ -44,8 +44,8 @@ def describe_estimate(run: Run, timings: Mapping[str, float]) -> str:
             f"Not counted in full, {count} of the tests: {printable(reason, 200)}"
             for reason, count in left_out.items()
         ),
-        f"Rack {printable(run.start['rack'])} would take about {duration(total)}. This is a model: the suites ran "
-        "on the twin with the timings above, and the computer's own time is left out.",
+        f"Rack {printable(run.start['rack'])} would take about {duration(total)}. This is a model: "
+        "the suites ran on the twin with the timings above, and the computer's own time is left out.",
     ]
     return "\n".join(lines)
 

@@ -1,0 +1,10 @@
+"""Every timing that the twin's model of rack time rests on."""
+
+from hil.twin.adapter.backend import ASSUMED_TIMINGS as ADAPTER_TIMINGS
+from hil.twin.circuit import THERMAL_LAG_SECONDS
+from hil.twin.instruments.timings import ASSUMED_TIMINGS as INSTRUMENT_TIMINGS
+
+
+def assumed_timings() -> dict[str, float]:
+    """In seconds."""
+    return INSTRUMENT_TIMINGS | ADAPTER_TIMINGS | {"board's thermal time constant": THERMAL_LAG_SECONDS}
