@@ -1,0 +1,170 @@
+"""From the colour, brightness and bank registers to each output's duty and phase."""
+
+from itertools import pairwise
+
+import pytest
+from hil.lab.suites.al588x.waveforms import duty, fast_pulses, led_duties, led_pulses, use_linear_scale
+
+from hil.chips.al588x import CLOCKS_PER_PERIOD, Option
+
+BIT_WEIGHTS = (0, *(1 << bit for bit in range(8)), 0xFF)
+ANCHORS = ("start", "middle", "end")
+"""What each of the three phases holds still."""
+
+
+@pytest.fixture(autouse=True)
+def linear_scale(board):
+    """Every test here starts from linear dimming."""
+    use_linear_scale(board)
+
+
+def ideal_duty(color, brightness):
+    return color * brightness / 0xFF**2
+
+
+@pytest.mark.claim("color_brightness")
+def test_each_bit_of_colour_and_brightness_has_its_weight(board, verify):
+    """On one channel. The logarithmic scale must leave the colour linear."""
+    channel = board.channels[0]
+    linear = [
+        *((each, 0xFF) for each in BIT_WEIGHTS),
+        *((0xFF, each) for each in BIT_WEIGHTS[:-1]),
+        (160, 96),
+    ]
+    with board.fast_load() as scope:
+        for log_scale, settings in ((False, linear), (True, [(0x40, 0xFF), (0xC0, 0xFF)])):
+            board.chip.set_option(Option.LOG_SCALE, log_scale)
+            for color, brightness in settings:
+                board.chip.set_colors({channel: color})
+                board.chip.set_brightness({0: brightness})
+                verify(
+                    "color_brightness",
+                    duty(fast_pulses(scope, 25e-9)),
+                    nominal=ideal_duty(color, brightness),
+                    channel=channel,
+                    color=color,
+                    brightness=brightness,
+                    log_scale=log_scale,
+                )
+
+
+@pytest.mark.claim("color_brightness")
+def test_each_channel_follows_its_own_registers(board, verify):
+    """First every channel has a colour of its own, and then every module a brightness of its own."""
+    variant = board.variant
+    own_colors = {channel: 30 + 6 * number for number, channel in enumerate(board.channels)}
+    own_brightness = {module: 40 + 18 * module for module in variant.modules}
+    for colors, brightness in (
+        (own_colors, dict.fromkeys(variant.modules, 0xFF)),
+        (dict.fromkeys(board.channels, 0xFF), own_brightness),
+    ):
+        board.chip.set_brightness(brightness)
+        board.chip.set_colors(colors)
+        for channel, seen in led_duties(board).items():
+            setting = {"color": colors[channel], "brightness": brightness[variant.module_of(channel)]}
+            verify("color_brightness", seen, nominal=ideal_duty(**setting), channel=channel, **setting)
+
+
+@pytest.mark.claim("log_scale")
+def test_the_logarithmic_scale_rises_ever_faster(board, verify):
+    """The datasheet draws the curve but gives no formula, so all 256 codes are judged by its shape."""
+    board.chip.set_colors({board.channels[0]: 0xFF})
+    curve = []
+    with board.fast_load() as scope:
+        full = duty(fast_pulses(scope, 25e-9))
+        board.chip.set_option(Option.LOG_SCALE, True)
+        for brightness in range(256):
+            board.chip.set_brightness({0: brightness})
+            curve.append(duty(fast_pulses(scope, 25e-9)))
+    steps = {code: later - each for code, (each, later) in enumerate(pairwise(curve), 1)}
+    quarters = [curve[min(code + 64, 255)].value - curve[code].value for code in range(0, 256, 64)]
+    top = curve[-1] - full
+    checks = {
+        "the duty at 00h": (curve[0].value, 0.0),
+        "FFh as bright as on the linear scale": (abs(top.value) <= top.uncertainty, True),
+        "the codes at which the duty falls": (
+            {code for code, step in steps.items() if step.value < -step.uncertainty},
+            set(),
+        ),
+        "the codes at which it jumps by a sixteenth": (
+            {code for code, step in steps.items() if step.value > full.value / 16},
+            set(),
+        ),
+        "each quarter rises more than the one before": (
+            all(later - rise > 1 / CLOCKS_PER_PERIOD for rise, later in pairwise(quarters)),
+            True,
+        ),
+    }
+    for what, (seen, expected) in checks.items():
+        verify.equal("log_scale", seen, expected, what)
+    lines = {
+        "logarithmic": list(enumerate(each.value for each in curve)),
+        "linear": [(0, 0), (255, full.value)],
+    }
+    verify.plot_lines("log_scale", "Dimming curves", lines, x=("brightness", ""), y=("duty", "%"))
+
+
+@pytest.mark.claim("bank_control")
+def test_a_module_in_the_bank_follows_the_banks_registers(board, verify):
+    """The modules join by the bits of their numbers, so that no two are in the bank at the same times."""
+    variant, own_color, brightness, colors = board.variant, 40, 200, (100, 160, 220)
+    board.chip.set_colors(own_color)
+    board.chip.set_bank(brightness, colors)
+    for bit in range(len(variant.modules).bit_length()):
+        banked = [module for module in variant.modules if (module + 1) >> bit & 1]
+        board.chip.use_bank(banked)
+        for channel, seen in led_duties(board).items():
+            setting = {"color": own_color, "brightness": 0xFF}
+            if variant.module_of(channel) in banked:
+                setting = {"color": colors[variant.place_in_module(channel)], "brightness": brightness}
+            verify("bank_control", seen, nominal=ideal_duty(**setting), channel=channel, round=bit, **setting)
+
+
+def pulse_positions(board, channel, reference):
+    """A pulse's start, middle and end, in periods from the start of one of the reference's."""
+    pulses = led_pulses(board, (reference, channel), 25e-9, 200e-6)
+    own, other = pulses[channel], pulses[reference]
+    if len(own) < 1 or len(other) < 2:
+        return {}
+    times = (own.starts[0], (own.starts[0] + own.ends[0]) / 2, own.ends[0])
+    return {
+        anchor: (time - other.starts[0]) / other.period().value
+        for anchor, time in zip(ANCHORS, times, strict=True)
+    }
+
+
+def same_phase(first, second):
+    """To a few clocks, where a wrong phase is about a hundred out."""
+    return abs((first - second + 0.5) % 1 - 0.5) < 8 / CLOCKS_PER_PERIOD
+
+
+@pytest.mark.claim("phase_shift")
+def test_each_phase_holds_its_own_part_of_the_pulse_still(board, verify):
+    """Widen each channel's pulse, and time it against another channel that does not change."""
+    first, second = board.channels[:2]
+    board.chip.set_option(Option.DITHER, False)
+    board.chip.set_colors(0x40)
+    for channel in board.channels:
+        reference = second if channel == first else first
+        narrow = pulse_positions(board, channel, reference)
+        board.chip.set_colors({channel: 0xA0})
+        wide = pulse_positions(board, channel, reference)
+        board.chip.set_colors({channel: 0x40})
+        still = {anchor for anchor in narrow.keys() & wide if same_phase(narrow[anchor], wide[anchor])}
+        expected = {ANCHORS[board.variant.place_in_module(channel)]}
+        verify.equal("phase_shift", still, expected, "what stays still", channel=channel)
+    board.chip.set_option(Option.PHASE_SHIFT, False)
+    for channel in board.channels[1:3]:
+        start = pulse_positions(board, channel, first).get("start")
+        together = start is not None and same_phase(start, 0.0)
+        verify.equal("phase_shift", together, True, f"starts with {first} when disabled", channel=channel)
+
+
+@pytest.mark.claim("global_off")
+def test_global_off_darkens_every_led(board, verify):
+    """They come back as they were when it is cleared."""
+    board.chip.set_colors(0x40)
+    board.chip.set_option(Option.GLOBAL_OFF, True)
+    verify.equal("global_off", board.lit(), set(), "the LEDs lit with LED_Global_Off")
+    board.chip.set_option(Option.GLOBAL_OFF, False)
+    verify.equal("global_off", board.lit(), set(board.channels), "the LEDs lit without it")

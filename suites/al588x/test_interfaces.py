@@ -1,0 +1,104 @@
+"""I2C and SPI: addresses, auto-increment and the rated clocks."""
+
+import pytest
+from hil.lab.fixtures.al588x import STRAPS
+
+from hil import I2c, NackError, Spi
+from hil.chips.al588x import BROADCAST_ADDRESS, UNUSED_ADDRESSES, Register, i2c_address
+
+EVERY_ADDRESS = range(0x08, 0x78)
+
+
+def colors_from(board, first):
+    """A different value for each colour register. They do nothing while the chip is in standby."""
+    registers = map(board.variant.color_register, board.channels)
+    return {register: (first + 37 * number) % 256 for number, register in enumerate(registers)}
+
+
+def lost_in_transfer(board, writer, reader, first):
+    values = colors_from(board, first)
+    writer.write_registers(values)
+    return board.registers_unlike(values, reader)
+
+
+@pytest.mark.claim("i2c_address", "i2c_broadcast")
+@pytest.mark.parametrize(("addr1", "addr0"), STRAPS)
+def test_the_straps_select_the_address(board, verify, addr1, addr0):
+    """Scan the whole bus, then write at each of the chip's two addresses and read at the other."""
+    strap = {"addr1": addr1, "addr0": addr0}
+    own = i2c_address(addr1, addr0)
+    board.restart_strapped(addr1, addr0)
+    answering = set(filter(board.i2c.probe, EVERY_ADDRESS))
+    others = {f"{address:02X}h" for address in answering - {BROADCAST_ADDRESS}}
+    verify.equal("i2c_address", others, {f"{own:02X}h"}, "the addresses that answer", **strap)
+    verify.equal("i2c_broadcast", BROADCAST_ADDRESS in answering, True, "the broadcast answers", **strap)
+    if {own, BROADCAST_ADDRESS} <= answering:
+        chip, everyone = board.over_i2c(own), board.over_i2c(BROADCAST_ADDRESS)
+        for claim, writer, reader, first, what in (
+            ("i2c_address", chip, chip, 1, "lost at its own address"),
+            ("i2c_broadcast", everyone, chip, 2, "lost in a broadcast write"),
+            ("i2c_broadcast", chip, everyone, 3, "lost in a broadcast read"),
+        ):
+            verify.equal(claim, lost_in_transfer(board, writer, reader, first), set(), what, **strap)
+
+
+@pytest.mark.claim("i2c_auto_increment")
+def test_the_register_address_counts_up(board, verify):
+    """Blocks are checked against single transfers, each way."""
+    blocks, singles = board.chip, board.over_i2c(board.address, auto_increment=False)
+    board.chip.enable(False)
+    verify.equal("i2c_auto_increment", lost_in_transfer(board, blocks, singles, 1), set(), "lost in a write")
+    verify.equal("i2c_auto_increment", lost_in_transfer(board, singles, blocks, 2), set(), "lost in a read")
+    written = board.leave_defaults()
+    verify.equal("i2c_auto_increment", board.registers_unlike(written, singles), set(), "lost over the map")
+
+
+@pytest.mark.claim("spi_access")
+def test_spi_reaches_every_register(board, verify):
+    """Read the defaults, change every register, and see the LEDs follow."""
+    board.restart_on_spi()
+    verify.equal("spi_access", board.registers_unlike(board.variant.defaults), set(), "the defaults misread")
+    for first in (0x55, 0xAA):
+        lost = lost_in_transfer(board, board.chip, board.chip, first)
+        verify.equal("spi_access", lost, set(), "the colours lost", first=first)
+    written = board.leave_defaults()
+    verify.equal("spi_access", board.registers_unlike(written), set(), "the registers lost")
+    verify.equal("spi_access", board.registers_unlike(written), set(), "the registers changed by a read")
+    verify.equal("spi_access", board.lit(), set(board.channels), "the LEDs lit")
+
+
+@pytest.mark.claim("spi_invalid_address")
+def test_an_unused_address_reads_as_zero(board, verify):
+    """The real registers are filled first, and each unused address is read straight after a real one."""
+    board.restart_on_spi()
+    real = Register.BANK_BRIGHTNESS
+    written = board.leave_defaults()
+    for address in UNUSED_ADDRESSES:
+        wrong = board.registers_unlike({real: written[real], address: 0})
+        verify.equal("spi_invalid_address", wrong, set(), "misread", register=f"{address:02X}h")
+
+
+def lost_in_many_transfers(board, chip):
+    return set().union(*(lost_in_transfer(board, chip, chip, first) for first in range(0, 256, 51)))
+
+
+@pytest.mark.claim("bus_timing")
+def test_i2c_works_at_its_rated_clock(board, verify):
+    """A missing acknowledge is the part's fault only if it still answers at the usual, slower clock."""
+    bus = I2c(board.port, 400e3)
+    board.chip.enable(False)
+    try:
+        lost = lost_in_many_transfers(board, board.over_i2c(board.address, bus))
+    except NackError:
+        board.chip.flags()
+        lost = {"an acknowledge"}
+    verify.equal("bus_timing", lost, set(), "lost over I2C", clock=bus.frequency)
+
+
+@pytest.mark.claim("bus_timing")
+def test_spi_works_at_its_rated_clock(board, verify):
+    """The adapter's nearest rate below 4 MHz is recorded with the result."""
+    board.restart_on_spi()
+    bus = Spi(board.port, 4e6)
+    lost = lost_in_many_transfers(board, board.over_spi(bus))
+    verify.equal("bus_timing", lost, set(), "lost over SPI", clock=bus.frequency)

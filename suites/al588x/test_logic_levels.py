@@ -1,0 +1,90 @@
+"""The voltages at which the inputs really turn, and SDA's low level, with VIO at 1.8 V."""
+
+import pytest
+from hil.lab.fixtures.al588x import SHUTDOWN_SECONDS
+from hil.lab.fixtures.al588x_slow_i2c import SlowI2c
+
+from hil import Reading, find_threshold
+from hil.chips.al588x import i2c_address
+
+VIO = 1.8
+STEP_VOLTS = 0.008
+LIMIT_AMPS = 0.005
+
+pytestmark = pytest.mark.claim("logic_levels")
+
+
+@pytest.fixture(autouse=True)
+def low_vio(board):
+    board.rail("VIO").set(VIO)
+
+
+def check_input(verify, group, net, pin, seen_high):
+    rising = find_threshold(pin.set, seen_high, 0.0, VIO, step=STEP_VOLTS)
+    falling = find_threshold(pin.set, lambda: not seen_high(), VIO, 0.0, step=STEP_VOLTS)
+    verify("logic_levels", rising, case=f"{group}_vih", channel=net)
+    verify("logic_levels", falling, case=f"{group}_vil", channel=net)
+
+
+@pytest.mark.parametrize("net", ["EN", "RSTn"])
+def test_an_enable_turns_between_its_levels(board, verify, net):
+    """The chip answers only while it sees the pin high."""
+
+    def seen_high():
+        board.wait(SHUTDOWN_SECONDS)
+        return board.answers()
+
+    board.line(net).release()
+    with board.force(net, volts=VIO, limit=LIMIT_AMPS) as pin:
+        check_input(verify, "control", net, pin, seen_high)
+
+
+@pytest.mark.parametrize(
+    ("net", "group"), [("INT_SEL", "control"), ("SPISDA_ADDR0", "bus"), ("SPISCL_ADDR1", "bus")]
+)
+def test_a_strap_turns_between_its_levels(board, verify, net, group):
+    """A high strap takes the chip off its lowest address. VIN dips each time, in case straps are latched."""
+    normal = board.supply.volts
+
+    def seen_high():
+        board.set_supply(0.0)
+        board.set_supply(normal)
+        return not board.i2c.probe(i2c_address())
+
+    with board.force(net, volts=0.0, limit=LIMIT_AMPS) as pin:
+        check_input(verify, group, net, pin, seen_high)
+
+
+@pytest.mark.parametrize("net", ["SPICS_SCL", "SPISDO_SDA"])
+def test_a_bus_line_turns_between_its_levels(board, verify, net):
+    """The SMU drives one line through an address byte, with its highs or its lows at the trial level."""
+    bus = SlowI2c(board, board.address)
+
+    def threshold(pin, *, of_highs):
+        levels = {False: 0.0, True: VIO}
+
+        def apply(volts):
+            levels[of_highs] = volts
+            return pin.set(volts)
+
+        def acknowledged():
+            return bus.acknowledges(net, lambda high: pin.set(levels[high]), lambda high: pin.set(VIO * high))
+
+        start, stop = (0.0, VIO) if of_highs else (VIO, 0.0)
+        return find_threshold(apply, acknowledged, start, stop, step=STEP_VOLTS)
+
+    with board.force(net, volts=VIO, limit=LIMIT_AMPS) as pin:
+        verify("logic_levels", threshold(pin, of_highs=True), case="bus_vih", channel=net)
+        verify("logic_levels", threshold(pin, of_highs=False), case="bus_vil", channel=net)
+
+
+def test_sda_is_low_enough_with_5_ma(board, verify):
+    """While the chip acknowledges, the SMU adds to the pull-up's current, and the result is scaled to 5 mA."""
+    net, added = "SPISDO_SDA", Reading(0.0044, 2e-6, "A")
+    with (
+        SlowI2c(board, board.address).in_acknowledge(),
+        board.force_current(net, amps=added.value, limit=VIO) as pin,
+    ):
+        volts = pin.voltage(allow_compliance=True)
+    amps = added + (board.rail("VIO").voltage() - volts) / board.resistance(f"pull-up:{net}")
+    verify("logic_levels", volts * (Reading(0.005, unit="A") / amps), case="vsda", channel=net)

@@ -1,0 +1,126 @@
+"""The PWM generators: frequency, resolution, dither and edges.
+
+The datasheet does not say how colour times brightness is rounded. So these tests raise the product by less
+than one step at a time, and take the steps from the scope and not from the registers.
+"""
+
+from itertools import pairwise
+
+import pytest
+from hil.lab.suites.al588x.waveforms import (
+    FAST_LOAD_SPAN,
+    fast_pulses,
+    led_pulses,
+    measure_period,
+    use_linear_scale,
+)
+
+from hil import NotFound, UnsupportedError, levels, transition_time
+from hil.chips.al588x import CLOCKS_PER_PERIOD, DITHER_PERIODS, Option
+
+
+def sweep_colors(board, brightness, colors, interval):
+    """The first channel's pulses at each colour."""
+    use_linear_scale(board)
+    board.chip.set_brightness(brightness)
+    sweep = {}
+    with board.fast_load() as scope:
+        for color in colors:
+            board.chip.set_colors({board.channels[0]: color})
+            sweep[color] = fast_pulses(scope, interval)
+    return sweep
+
+
+def duty_step(sweep, period, steps_in_a_period):
+    """The whole rise in duty over the number of times that it rose."""
+    duties = [pulses.on_time(DITHER_PERIODS) / DITHER_PERIODS / period for pulses in sweep.values()]
+    rises = sum(later.value - duty.value > 0.5 / steps_in_a_period for duty, later in pairwise(duties))
+    return (duties[-1] - duties[0]) / rises if rises else NotFound(reason="the duty never rose")
+
+
+def extra_clocks(pulses):
+    """For each pulse, by how many clocks it is longer than the shortest. Empty without a whole cycle."""
+    if len(pulses) <= DITHER_PERIODS:
+        return []
+    widths = pulses.ends - pulses.starts
+    clock = pulses.period(DITHER_PERIODS).value / CLOCKS_PER_PERIOD
+    return [round(extra / clock) for extra in widths - widths.min()]
+
+
+def dither_cycle(pulses):
+    """Eight pulses as digits, turned so that the long ones come last. Anything irregular is given whole."""
+    digits = "".join(map(str, extra_clocks(pulses)))
+    cycle = digits[:DITHER_PERIODS]
+    if not digits or digits[DITHER_PERIODS:] != digits[:-DITHER_PERIODS]:
+        return digits or "no pulses"
+    return min(cycle[turn:] + cycle[:turn] for turn in range(DITHER_PERIODS))
+
+
+def cycle_of(value):
+    return "0" * (DITHER_PERIODS - value) + "1" * value
+
+
+@pytest.mark.claim("pwm_frequency", "oscillator_frequency")
+def test_every_channel_switches_at_the_pwm_frequency(board, verify):
+    """The oscillator reaches no pin, but a period is 512 of its clocks, as `pwm_resolution` shows."""
+    verify("oscillator_frequency", CLOCKS_PER_PERIOD / measure_period(board))
+    board.chip.set_colors(0x20)
+    for channel, pulses in led_pulses(board, board.channels, 50e-9, 1e-3).items():
+        verify("pwm_frequency", 1 / pulses.period(DITHER_PERIODS), channel=channel)
+
+
+@pytest.mark.claim("pwm_resolution")
+def test_without_dither_the_duty_moves_in_whole_clocks(board, verify):
+    """Each colour code adds about 0.8 of a clock."""
+    period = measure_period(board)
+    board.chip.set_option(Option.DITHER, False)
+    sweep = sweep_colors(board, 100, range(120, 132), 5e-9)
+    verify("pwm_resolution", duty_step(sweep, period, CLOCKS_PER_PERIOD), channel=board.channels[0])
+    cycles = {dither_cycle(pulses) for pulses in sweep.values()}
+    verify.equal("pwm_resolution", cycles, {cycle_of(0)}, "the extra clocks in eight pulses")
+
+
+@pytest.mark.claim("dither_resolution", "dither_pattern")
+def test_dither_lengthens_adjacent_pulses_by_one_clock(board, verify):
+    """Each colour code adds about 0.8 of a dither step, so the sweep meets every dither value twice."""
+    period = measure_period(board)
+    sweep = sweep_colors(board, 12, range(200, 223), 2.5e-9)
+    step = duty_step(sweep, period, CLOCKS_PER_PERIOD * DITHER_PERIODS)
+    verify("dither_resolution", step, channel=board.channels[0])
+
+    cycles = {color: dither_cycle(pulses) for color, pulses in sweep.items()}
+    values = {color: cycle.count("1") for color, cycle in cycles.items()}
+    for value in range(DITHER_PERIODS):
+        seen = {cycle for color, cycle in cycles.items() if values[color] == value}
+        verify.equal(
+            "dither_pattern", seen, {cycle_of(value)}, "the extra clocks in eight pulses", dither=value
+        )
+    moves = {(later - value) % DITHER_PERIODS for value, later in pairwise(values.values())}
+    verify.equal("dither_pattern", moves - {0}, {1}, "the moves of the dither value as the colour rises")
+
+    # Five long pulses can be told from three, and from five that are spread out.
+    color = min(values, key=lambda color: abs(values[color] - 5))
+    verify.plot_traces("dither_pattern", "Dithered pulses", {board.channels[0]: sweep[color].trace})
+    lengths = {
+        f"dither {values[color]}": list(enumerate(pulses.ends - pulses.starts))
+        for color, pulses in list(sweep.items())[:11]
+    }
+    verify.plot_lines("dither_pattern", "Pulse widths", lengths, x=("pulse", ""), y=("width", "ns"))
+    board.chip.set_colors(color)
+    for channel, pulses in led_pulses(board, board.channels, 10e-9).items():
+        what = "the extra clocks in eight pulses"
+        verify.equal("dither_pattern", dither_cycle(pulses), cycle_of(5), what, channel=channel, dither=5)
+
+
+@pytest.mark.claim("rise_time")
+def test_the_output_current_rises_quickly(board, verify):
+    """0 % cannot be timed, so the rise from 10 % to 90 % is extended along its slope."""
+    channel = board.channels[0]
+    board.chip.set_colors({channel: 0x80})
+    with board.fast_load() as scope:
+        (trace,) = scope.capture(50e-6, 0.25e-9, span=FAST_LOAD_SPAN)
+    if trace.scope_rise_time > 3e-9:
+        raise UnsupportedError("the scope's own rise time hides an 8 ns edge; it needs 120 MHz or more")
+    on, off = (level.value for level in levels(trace))
+    rise = transition_time(trace, off - 0.1 * (off - on), off - 0.9 * (off - on))
+    verify("rise_time", rise * (9 / 8), channel=channel)

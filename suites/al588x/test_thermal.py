@@ -1,0 +1,113 @@
+"""The thermal warning and shutdown, on one ramp up and one down."""
+
+import pytest
+from hil.lab.fixtures.al588x import FAULT_SECONDS, OUTPUT_LIMIT_AMPS, SINKING_VOLTS
+
+from hil import Reading
+from hil.chips.al588x import CODES_BY_CURRENT, Flag, Mask
+
+COOL, START, HOTTEST = 90.0, 120.0, 180.0
+LED_MASKS = Mask.OPEN | Mask.SHORT
+OFF_AMPS = 1e-3
+"""Far below the 7 mA that a channel is set to, and far above any leakage."""
+
+
+def self_heating(board, pin):
+    """The board and the moving air are not the datasheet's, so its θJA is trusted only to a half."""
+    watts = board.supply.current().value * board.supply.volts
+    watts += pin.current(allow_compliance=True).value * SINKING_VOLTS
+    rise = board.variant.theta_ja * watts
+    return Reading(rise, abs(rise) / 2, "degC")
+
+
+def sinks(pin):
+    return pin.current("fast", allow_compliance=True).value > OFF_AMPS
+
+
+def sinking_channels(board):
+    return {channel for channel, amps in board.output_currents().items() if amps.value > OFF_AMPS}
+
+
+def fault_pin_low_with(board, masks):
+    board.chip.set_masks(masks)
+    board.wait(FAULT_SECONDS)
+    low = board.fault_pin_low()
+    board.chip.set_masks(LED_MASKS)
+    return low
+
+
+def heat_up(board, verify, pin):
+    def warned():
+        if Flag.PRE_OTP not in board.chip.flags():
+            return False
+        verify.equal("preotp_threshold", board.fault_pin_low(), True, "FAULT low with the warning")
+        if sinks(pin):
+            masked = fault_pin_low_with(board, LED_MASKS | Mask.PRE_OTP)
+            verify.equal("fault_masks", masked, False, "FAULT low, pre-OTP masked")
+        unmasked = fault_pin_low_with(board, Mask.ALL ^ Mask.PRE_OTP)
+        verify.equal("fault_masks", unmasked, True, "FAULT low, all but pre-OTP masked")
+        return True
+
+    return board.thermal.ramp(HOTTEST, {"warning": warned, "shutdown": lambda: not sinks(pin)})
+
+
+def cool_down(board, pin):
+    """Both are latched, so each look starts with the datasheet's steps for a return to normal mode."""
+
+    def running():
+        board.chip.clear_faults()
+        board.chip.enable()
+        board.wait(FAULT_SECONDS)
+        return sinks(pin)
+
+    def unwarned():
+        board.chip.clear_faults()
+        board.wait(FAULT_SECONDS)
+        return Flag.PRE_OTP not in board.chip.flags()
+
+    return board.thermal.ramp(COOL, {"shutdown": running, "warning": unwarned})
+
+
+@pytest.mark.stress
+@pytest.mark.sets_own("temperature")
+@pytest.mark.claim(
+    "preotp_threshold", "preotp_hysteresis", "otp_threshold", "otp_hysteresis", "otp_recovery", "fault_masks"
+)
+def test_the_chip_warns_shuts_down_and_recovers(board, verify):
+    """Every channel is on, but only one carries current, so that the die is barely above the board."""
+
+    def watching():
+        return board.force(board.channels[0], volts=SINKING_VOLTS, limit=OUTPUT_LIMIT_AMPS)
+
+    board.chip.set_masks(LED_MASKS)
+    board.disconnect_leds()
+    board.chip.set_current(CODES_BY_CURRENT[0])
+    board.chip.set_colors(0xFF)
+    board.thermal.reach(START)
+    with verify.step("Heat until the outputs go off"), watching() as pin:
+        running = self_heating(board, pin)
+        trips = heat_up(board, verify, pin)
+        stopped = self_heating(board, pin)
+    verify.equal("otp_recovery", sinking_channels(board), set(), "the outputs that are on in shutdown")
+    verify.equal("otp_recovery", Flag.PRE_OTP in board.chip.flags(), True, "FLAG_PREOTP in shutdown")
+    verify.equal("otp_recovery", fault_pin_low_with(board, Mask.ALL), True, "FAULT low in shutdown")
+    with verify.step("Cool until the warning ends"), watching() as pin:
+        releases = cool_down(board, pin)
+    verify.equal("otp_recovery", sinking_channels(board), set(board.channels), "the outputs that came back")
+    verify.equal("otp_recovery", board.fault_pin_low(), False, "FAULT low after the recovery")
+
+    warning, shutdown = trips["warning"] + running, trips["shutdown"] + running
+    verify("preotp_threshold", warning)
+    verify("preotp_hysteresis", trips["warning"] - releases["warning"])
+    verify("otp_threshold", shutdown)
+    verify("otp_hysteresis", shutdown - (releases["shutdown"] + stopped))
+    loops = {
+        "warning": hysteresis_loop(warning, releases["warning"] + running),
+        "shutdown": hysteresis_loop(shutdown, releases["shutdown"] + stopped),
+    }
+    verify.plot_lines("otp_hysteresis", "Thermal hysteresis", loops, x=("junction", "degC"), y=("active", ""))
+
+
+def hysteresis_loop(trip, release):
+    on, off = trip.value, release.value
+    return [(COOL, 0), (on, 0), (on, 1), (HOTTEST, 1), (off, 1), (off, 0)]
