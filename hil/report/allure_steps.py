@@ -76,4 +76,5 @@ def _values(run: Run, chip: str, points: Points, count: int) -> list[Any]:
 
 
 def _line(text: str, verdict: Verdict) -> Any:
-    return TestStepResult(name=printable(text, 300), status=STATUS[verdict])
+    """It takes no time. Without a start and a stop, Allure would print "unknown" beside it."""
+    return TestStepResult(name=printable(text, 300), status=STATUS[verdict], start=1, stop=1)
