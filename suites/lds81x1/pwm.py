@@ -2,7 +2,7 @@
 
 One count of the dimming table is 0.86 µs of a period. Timing 32 edges well enough to see it would take
 half a million samples for each code. But every edge falls on a tick of the chip's own clock, so it is enough
-to sample a few times a tick and count whole ticks. That is exact, and leaves out the driver's switching delay.
+to sample a few times a tick and count whole ticks. That is exact, and leaves out the switching delay.
 """
 
 from typing import NamedTuple

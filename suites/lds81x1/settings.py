@@ -3,7 +3,6 @@
 from hil.chips.lds81x1 import Register
 
 STATUS_AND_COMMANDS = (Register.SHORTED, Register.OPEN, Register.CONTROL)
-TABLE = [Register(Register.TABLE_25C + index) for index in range(8)]
 
 
 def settings_of(chip):

@@ -133,11 +133,9 @@ def test_input_current_at_the_heaviest_loads(board, verify):
     """Every channel at full scale: first into its LED, then briefly into a short."""
     full_scale = current_of(FULL_SCALE)
     board.light(full_scale)
-    full_load = board.supply.current(allow_compliance=True)
-    verify("current_limit", full_load)
+    verify("current_limit", board.supply.current(allow_compliance=True))
     board.chip.enable([])
     with board.relays(*(f"short:{channel}" for channel in board.channels)):
         board.light(full_scale)
-        shorted = board.supply.current("fast", allow_compliance=True)
+        verify("current_limit", board.supply.current("fast", allow_compliance=True), case="shorted")
         board.chip.enable([])
-    verify("current_limit", shorted, case="shorted")

@@ -2,7 +2,6 @@
 
 import pytest
 from hil.lab.fixtures.lds81x1 import BUS_HERTZ, LONGEST_RAMP_SECONDS
-from hil.lab.suites.lds81x1.settings import TABLE
 
 from hil import I2c, NackError
 from hil.chips.lds81x1 import Address, Register
@@ -30,7 +29,8 @@ def test_one_transfer_covers_several_registers(board, verify):
     """Block writes are checked by single reads, and block reads against single writes."""
     chip = board.chip
     currents = [Register(index) for index in range(len(chip.banks))]
-    for registers, values in ((currents, "f0 50 a0"), (TABLE, "9a bc de f0 a9 cb ed 0f")):
+    table = [Register(Register.TABLE_25C + index) for index in range(8)]
+    for registers, values in ((currents, "f0 50 a0"), (table, "9a bc de f0 a9 cb ed 0f")):
         first, data = registers[0], bytes.fromhex(values)[: len(registers)]
         chip.write_block(first, data)
         written = bytes(chip.read_registers(registers).values())

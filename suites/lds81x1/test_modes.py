@@ -2,23 +2,22 @@
 
 import numpy as np
 import pytest
-from hil.lab.fixtures.lds81x1 import LONGEST_RAMP_SECONDS, SCOPE_AMPS
+from hil.lab.fixtures.lds81x1 import BUS_HERTZ, LONGEST_RAMP_SECONDS, SCOPE_AMPS
 
-from hil import Edge, NotFound, Reading, find_threshold
+from hil import Edge, NotFound, Reading, find_edges, find_threshold
 from hil.chips.lds81x1 import Register
 from hil.chips.lds81x1.codes import FULL_SCALE
 from hil.chips.lds81x1.registers import Control
 
-FINE_RANGE_AMPS = 0.1
+MOST_FED_AMPS = 45e-3
+LEFT_TO_THE_SMU_AMPS = 3e-3
 
 
 def input_current(board, load):
-    """A load too heavy for the SMU's fine range is partly fed through a resistor."""
-    if load < FINE_RANGE_AMPS:
-        return board.supply.current("fine", allow_compliance=True)
+    """Part of the load is fed through a precision resistor, which puts the SMU on a finer range."""
     feed, resistor = board.rail("VFEED"), board.resistance("feed")
     with board.relays("feed"):
-        feed.set(board.supply.volts + resistor.value * (load - 0.75 * FINE_RANGE_AMPS))
+        feed.set(board.supply.volts + resistor.value * min(load - LEFT_TO_THE_SMU_AMPS, MOST_FED_AMPS))
         fed = (board.voltage("VFEED", "fine") - board.voltage("FEED", "fine")) / resistor
         total = board.supply.current("fine", allow_compliance=True) + fed
         feed.set(board.supply.volts)
@@ -29,7 +28,7 @@ def input_current(board, load):
 def test_quiescent_current(board, verify):
     """What goes in, less what the LEDs' shunts carry."""
     board.start_sensing()
-    for case, amps in (("full", 20e-3), ("half", 10e-3)):
+    for case, amps in (("full_load", 20e-3), ("half_load", 10e-3)):
         board.light(amps)
         quiescent = input_current(board, amps * len(board.channels))
         for channel in board.channels:
@@ -65,8 +64,8 @@ def test_enable_levels(board, verify):
 
         rising = find_threshold(apply, board.chip.answers, 0.0, top, step=0.01)
         falling = find_threshold(apply, lambda: not board.chip.answers(), top, 0.0, step=0.01)
-    verify("en_levels", rising, case="high")
-    verify("en_levels", falling, case="low")
+    verify("en_levels", rising, case="vih")
+    verify("en_levels", falling, case="vil")
 
 
 @pytest.mark.claim("en_current")
@@ -80,7 +79,7 @@ def test_enable_current(board, verify):
         verify("en_current", pin.current(allow_compliance=True), case="standby")
 
 
-def time_to_full(trace, full):
+def when_full(trace, full):
     """When the pin was last below nine tenths of its final level. A ramp of duty ends with its last gap."""
     final = float(np.median(trace.volts[-len(trace.volts) // 20 :]))
     low = np.flatnonzero(trace.volts < 0.9 * final)
@@ -90,18 +89,18 @@ def time_to_full(trace, full):
 
 
 @pytest.mark.claim("soft_start")
-@pytest.mark.parametrize(("case", "duration"), [("ramp", 0.45), ("bypassed", 0.04)])
+@pytest.mark.parametrize(("case", "duration"), [("enabled", 0.45), ("disabled", 0.04)])
 def test_soft_start(board, verify, case, duration):
-    """From the writes that enable a channel and request calibration, to its full current."""
+    """A channel is enabled and calibration is requested, back to back."""
     channel = "LEDB1"
     full = board.pulse_volts(channel)
-    board.chip.configure(soft_start=case == "ramp", derating=False)
+    board.chip.configure(soft_start=case == "enabled", derating=False)
     board.chip.set_current(SCOPE_AMPS)
     board.chip.set_dimming(FULL_SCALE)
     board.wait(LONGEST_RAMP_SECONDS)
     start = {Register.ENABLE: 1 << board.channels.index(channel), Register.CONTROL: Control.CALIBRATE}
     with board.watch(channel, "SDAT") as scope:
-        trace, _ = scope.capture(
+        trace, bus = scope.capture(
             duration,
             10e-6,
             span={channel: (-0.1, 1.3 * full)},
@@ -110,5 +109,7 @@ def test_soft_start(board, verify, case, duration):
             stimulus=lambda: board.chip.write_registers(start),
         )
         board.chip.enable([])
-    verify("soft_start", time_to_full(trace, full), case=case)
-    verify.plot_traces("soft_start", f"Start-up: {case}", {channel: trace}, unit="ms")
+    # The chip acts on the request somewhere between its last bit and the STOP, which is the last edge.
+    stop = float(find_edges(bus, board.supply.volts / 2).times[-1])
+    verify("soft_start", (when_full(trace, full) - stop).widened(4 / BUS_HERTZ), case=case)
+    verify.plot_traces("soft_start", f"Soft start {case}", {channel: trace}, unit="ms")

@@ -80,8 +80,12 @@ def lights(board):
     board.chip.configure(soft_start=False, derating=False)
     board.chip.set_temperature_offset(-40)
     board.chip.set_led_shutdown(120)
-    board.light(TEST_AMPS, ["LEDB1"])
-    return not dark(board)
+    # An LED shutdown could strike again between the write and the reading, but not twice running.
+    for _ in range(2):
+        board.light(TEST_AMPS)
+        if not dark(board):
+            return True
+    return False
 
 
 def restarts(board):
@@ -100,7 +104,7 @@ def test_a_hot_die_shuts_down(board, verify):
     """Heat it until it stops, then cool it while trying restarts; again, to see that it waits for one."""
     board.thermal.reach(130)
     off = die_shutdown(board)
-    verify("otp_threshold", off.widened(DIE_HEATING_CELSIUS) if off.uncertainty else off)
+    verify("otp_threshold", off if isinstance(off, NotFound) else off.widened(DIE_HEATING_CELSIUS))
     verify.equal("otp_threshold", board.lit(), set(), "LEDs lit when shut down")
     on = board.thermal.ramp(100, {"on": lambda: restarts(board)})["on"]
     verify("otp_hysteresis", (off - on).widened(DIE_HEATING_CELSIUS))
@@ -111,5 +115,5 @@ def test_a_hot_die_shuts_down(board, verify):
 
     die_shutdown(board)
     board.thermal.reach(100)
-    verify.equal("otp_hysteresis", board.lit(), set(), "LEDs lit when cool, before a restart")
+    verify.equal("otp_hysteresis", lights(board), False, "running when cool, before a restart")
     verify.equal("otp_hysteresis", restarts(board), True, "running when cool, after a restart")

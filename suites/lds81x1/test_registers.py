@@ -2,7 +2,7 @@
 
 import pytest
 from hil.lab.fixtures.lds81x1 import LONGEST_RAMP_SECONDS
-from hil.lab.suites.lds81x1.settings import TABLE, change_every_setting, differences, settings_of
+from hil.lab.suites.lds81x1.settings import change_every_setting, differences, settings_of
 
 from hil.chips.lds81x1 import Register
 from hil.chips.lds81x1.driver import WAKE_SECONDS
@@ -23,46 +23,45 @@ def test_defaults_after_power_up(board, verify):
     with board.unpowered():
         pass
     seen = board.chip.read_registers(board.chip.registers)
-    for register in DEFAULTS.keys() & seen.keys():
+    for register in sorted(DEFAULTS.keys() & seen.keys()):
         verify.equal("register_defaults", seen[register], DEFAULTS[register], register.name)
     verify.equal("register_defaults", seen[Register.BREAKPOINT] & DOUBLE_SCALE, 0, "the 2x scale bit")
     board.wait(LONGEST_RAMP_SECONDS)
     verify.equal("register_defaults", board.lit(), set(), "LEDs lit")
 
 
-def patterns(board, register):
-    """Values that set and clear each of the user's bits, and leave the factory's alone."""
-    if register in TABLE:
-        return [0xFF, 0x9A, 0xC9, 0xAC, 0x00]
-    bits = {
+def user_bits(board, register):
+    return {
         Register.ENABLE: (1 << len(board.channels)) - 1,
         Register.TEST_MODES: 0x1A,
         Register.CONFIGURATION: 0x06,
         Register.LED_SHUTDOWN: 0x1F,
         Register.BREAKPOINT: 0x3F,
     }.get(register, 0xFF)
-    return [bits & pattern for pattern in (0x00, 0x55, 0xAA, 0x33, 0xCC, 0x0F, 0xF0, 0xFF)]
 
 
 @pytest.mark.claim("register_access")
 def test_every_bit_of_every_setting(board, verify):
-    """Each register takes its patterns while all the others are watched. In standby, no setting acts."""
-    board.chip.set_standby(True)
-    if not board.chip.answers():
-        verify.equal("register_access", False, True, "an answer in standby")
-        return
-    before = settings_of(board.chip)
-    for register, kept in before.items():
-        wrong = set()
-        for value in patterns(board, register):
-            board.chip.write_registers({register: value})
-            seen = settings_of(board.chip)
-            # The factory's trim may keep bit 7 set, whatever is written.
-            expected = before | {register: value}
-            expected[Register.CONFIGURATION] |= seen[Register.CONFIGURATION] & 0x80
-            wrong |= {f"{each} after {value:02X}h" for each in differences(seen, expected)}
-        board.chip.write_registers({register: kept})
-        verify.equal("register_access", wrong, set(), "wrong registers", register=register.name)
+    """A march test, as for a memory: each register is read just before it is changed, upwards and then
+    downwards, which shows a write that lands elsewhere. In standby no setting acts.
+    """
+    chip = board.chip
+    chip.set_standby(True)
+    bits = {register: user_bits(board, register) for register in settings_of(chip)}
+    wrong = {register: set() for register in bits}
+    held = dict.fromkeys(bits, 0)
+    chip.write_registers(held)
+    upwards, downwards = list(bits), list(bits)[::-1]
+    passes = [(order, pattern) for order in (upwards, downwards) for pattern in (0xFF, 0x00)]
+    passes += [(upwards, pattern) for pattern in (0x55, 0xAA, 0x33, 0xCC, 0x0F, 0xF0, 0x00)]
+    for order, pattern in passes:
+        for register in order:
+            if (seen := chip.read_block(register, 1)[0] & bits[register]) != held[register]:
+                wrong[register].add(f"{seen:02X}h for {held[register]:02X}h")
+            held[register] = pattern & bits[register]
+            chip.write_registers({register: held[register]})
+    for register, values in wrong.items():
+        verify.equal("register_access", values, set(), "wrong values", register=register.name)
 
 
 @pytest.mark.claim("soft_reset")

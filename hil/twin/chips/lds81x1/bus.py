@@ -32,7 +32,7 @@ class Bus:
         self._target = I2cTarget(self._file, lambda low: chip.drive("SDAT", _PULL_DOWN if low else None))
         self._target.scl(False)
         self._target.sda(False)
-        self._shortest_period = 0.9999 / chip.value("bus_timing")
+        self._shortest_period = 0.9999 / (300e3 if chip.has("slow_bus") else chip.value("bus_timing"))
         self._addresses: tuple[int, ...] = ()
         self._rose_at = -math.inf
         self._was_fast = False

@@ -9,8 +9,8 @@ from hil.twin.chips.lds81x1.bus import Bus
 from hil.twin.chips.lds81x1.defects import DEFECTS
 from hil.twin.chips.lds81x1.engine import Engine
 from hil.twin.chips.lds81x1.registers import CONTROL, RESET
-from hil.twin.chips.lds81x1.sources import STEP_AMPS
-from hil.twin.loads import current_sink, drawn
+from hil.twin.chips.lds81x1.truth import true_value
+from hil.twin.loads import current_sink
 
 _RESET_VOLTS = 2.0
 _HALF_LOAD_AMPS = 0.01  # in each channel
@@ -104,7 +104,8 @@ class Lds81x1(ChipTwin):
             self._bus.answer("start-up" not in self.timers)
         elif not self._die_hot:
             self._awake = True
-            self.after("start-up", self.choice("start_up_seconds"), self._end_start_up)
+            seconds = 0.012 if self.has("slow_start_up") else self.choice("start_up_seconds")
+            self.after("start-up", seconds, self._end_start_up)
             self._load_supply()
 
     def _end_start_up(self) -> None:
@@ -162,25 +163,5 @@ class Lds81x1(ChipTwin):
         return max(half + (full - half) * (halves - 1), min(half, full) / 2)
 
     def truth(self, parameter: str, channel: str, conditions: Mapping[str, Any]) -> float | None:
-        engine = self._engine
-        if parameter == "current_dac" and "code" in conditions and channel in self._leds:
-            number = self._leds.index(channel)
-            amps = engine.sources.amps(number, engine.sources.steps(number, conditions["code"]))
-            return -drawn(engine.sources.load(number, amps), self.volts(channel))
-        if parameter == "pwm_log_table" and "code" in conditions:
-            wave = engine.dimming.wave(conditions["code"])
-            return wave.duty if wave else 1.0
-        if parameter in ("current_accuracy", "channel_match") and channel in self._leds:
-            return self._channel_error(parameter, self._leds.index(channel))
-        if parameter == "min_on_time":
-            return engine.dimming.shortest_pulse
-        if parameter.startswith(("current_dac", "pwm_log_table", "derating_")):
-            return None
-        return super().truth(parameter, channel, conditions)
-
-    def _channel_error(self, claim: str, number: int) -> float:
-        sources = self._engine.sources
-        steps = [sources.amps(each, 1.0) for each in range(len(self._leds))]
-        if claim == "channel_match":
-            return steps[number] * len(steps) / sum(steps) - 1.0
-        return -drawn(sources.load(number, steps[number]), self.volts(self._leds[number])) / STEP_AMPS - 1.0
+        true = true_value(self, self._engine, parameter, channel, conditions)
+        return super().truth(parameter, channel, conditions) if true is None else true

@@ -22,6 +22,7 @@ DEFECTS = {
     "enable_stuck_on": Defect("One channel ignores its enable bit.", ("channel_enable",)),
     "channel_dead": Defect("One channel never turns on.", ("channel_enable",)),
     "dimming_entry_wrong": Defect("One dimming code gives the duty of the code below.", _DUTY),
+    "dimming_one_count_off": Defect("One dimming code's duty is wrong by one 4096th.", _DUTY),
     "dimming_linear": Defect("The duty is linear in the code.", _DUTY),
     "dimming_eight_bits": Defect("The duty's four lowest bits are lost.", _DUTY),
     "dimming_misses_channel": Defect("One channel is fully on at every duty above zero.", _DUTY),
@@ -52,6 +53,8 @@ DEFECTS = {
     "breakpoint_ignored": Defect(
         "The 2× bit doubles the entries below the breakpoint too.", ("derating_2x",)
     ),
+    "breakpoint_one_late": Defect("Doubling starts 5 °C above the breakpoint.", ("derating_2x",)),
+    "offset_bit_dead": Defect("One bit of the temperature offset does nothing.", ("derating_offset",)),
     "offset_ignored": Defect("The temperature offset does nothing.", ("derating_offset",)),
     "offset_inverted": Defect("The temperature offset has the wrong sign.", ("derating_offset",)),
     "calibration_bit_sticks": Defect("The calibration request never clears.", ("calibration",)),
@@ -66,6 +69,10 @@ DEFECTS = {
     "soft_reset_ignored": Defect("The software reset does nothing.", ("soft_reset",)),
     "soft_reset_misses_register": Defect("One register outlives the software reset.", ("soft_reset",)),
     "wrong_default": Defect("One register resets with its lowest bit inverted.", ("register_defaults",)),
+    "register_bit_stuck": Defect("One bit of one register is always 0.", ("register_access",)),
+    "register_aliased": Defect("A write to one register lands in another too.", ("register_access",)),
+    "slow_start_up": Defect("The bus answers only 12 ms after EN rises.", ("wake_time",)),
+    "slow_bus": Defect("Transfers above 300 kHz are lost.", ("bus_timing",)),
     "sadd_ignored": Defect("The address is 11h on either strap.", ("i2c_address",)),
     "answers_both_addresses": Defect("The part answers at 11h and at 55h.", ("i2c_address",)),
     "no_auto_increment": Defect("Every data byte goes to the first register.", ("i2c_auto_increment",)),

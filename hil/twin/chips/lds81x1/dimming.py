@@ -18,12 +18,12 @@ def log_counts(code: int) -> int:
 
 
 @lru_cache(maxsize=1024)
-def _dithered(period: float, counts: int, gain: float, one_slot: float, adjacent: bool) -> Wave:
+def _dithered(period: float, counts: int, one_slot: float, adjacent: bool) -> Wave:
     whole, longer = divmod(counts, _PERIODS)
     pulses = []
     for number in range(_PERIODS):
         slots = whole + ((number if adjacent else number * longer % _PERIODS) < longer)
-        width = gain * (one_slot if slots == 1 else slots * period / _SLOTS)
+        width = one_slot if slots == 1 else slots * period / _SLOTS
         if width > 0:
             pulses.append((number * period, number * period + min(width, period)))
     return Wave(_PERIODS * period, tuple(pulses))
@@ -33,6 +33,8 @@ class Dimming:
     def __init__(self, chip: ChipTwin) -> None:
         self._chip = chip
         self._wrong_entry = chip.part.place("dimming_entry_wrong", range(1, 256))
+        slips = [(code, slip) for code in range(1, 256) for slip in (-1, 1) if code + slip < 256]
+        self._miscounted = chip.part.place("dimming_one_count_off", slips) or (0, 0)
 
     @property
     def period(self) -> float:
@@ -43,18 +45,20 @@ class Dimming:
         """One slot, unless `--set` has fixed it apart from the frequency."""
         return self._chip.part.overrides.get("min_on_time", self.period / _SLOTS)
 
-    def wave(self, code: int, gain: float = 1.0) -> Wave | None:
+    def wave(self, code: int) -> Wave | None:
         """None when the LEDs are on all the time."""
         chip = self._chip
         code -= code == self._wrong_entry
         counts = code * FULL // 0xFF if chip.has("dimming_linear") else log_counts(code)
         if chip.has("dimming_eight_bits"):
             counts &= ~0xF
-        if counts == FULL:
+        if code == self._miscounted[0]:
+            counts += self._miscounted[1]
+        # The table holds whole counts, even when it is wrong.
+        counts = round(counts * (1.0 + chip.value("pwm_log_table")))
+        if counts >= FULL:
             return None
-        period, gain = self.period, gain * (1.0 + chip.value("pwm_log_table"))
+        period = self.period
         if chip.has("runt_pulses"):
-            return Wave(period, ((0.0, period * min(counts / FULL * gain, 1.0)),))
-        return _dithered(
-            period, counts, gain, self.shortest_pulse, chip.choice("longer_pulses") == "adjacent"
-        )
+            return Wave(period, ((0.0, period * counts / FULL),))
+        return _dithered(period, counts, self.shortest_pulse, chip.choice("longer_pulses") == "adjacent")

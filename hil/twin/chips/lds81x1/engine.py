@@ -23,7 +23,7 @@ class Engine:
         self.sources = Sources(chip, [net.name for net in nets], self.registers)
         self.dimming = Dimming(chip)
         self.diagnostics = Diagnostics(chip, nets, self.registers, self.sources)
-        self._sense = LedSense(chip, self.registers)
+        self.sense = LedSense(chip, self.registers)
         self._swapped_bank = chip.part.place("enables_swapped", range(len(nets) // 2))
         self._always_enabled = chip.part.place("enable_stuck_on", self._channels)
         self._dead = chip.part.place("channel_dead", self._channels)
@@ -60,7 +60,7 @@ class Engine:
             self._chip.cancel(timer)
         self.running = self._led_shut_down = False
         self._ramp_level = 1.0
-        self._sense.reset()
+        self.sense.reset()
         self.diagnostics.held_off.clear()
         self.refresh()
 
@@ -82,17 +82,16 @@ class Engine:
             if value & reg.MEASURE:
                 self._measure()
         elif register in _DERATING_SETTINGS and chip.choice("derating_at_once"):
-            self._sense.look_up()
+            self.sense.look_up()
         if register in (reg.CONFIGURATION, reg.TEST_MODES) and self._ramp_is_stale():
             chip.cancel("ramp")
             self._ramp_level = 1.0
         self.refresh()
 
     def refresh(self) -> None:
-        chip, sense = self._chip, self._sense
-        derating = sense.derating
-        code = max(self.registers[reg.DUTY] - (sense.steps if derating else 0), 0)
-        wave = self.dimming.wave(code, sense.gain if derating else 1.0)
+        chip, sense = self._chip, self.sense
+        code = max(self.registers[reg.DUTY] - (sense.steps if sense.derating else 0), 0)
+        wave = self.dimming.wave(code)
         active = self.running and (not self.standby or chip.has("standby_leaves_leds_on"))
         driving = active and code and (wave is None or wave.pulses)
         steps = [self.sources.steps(n) if driving and self._is_on(n) else 0.0 for n in self._channels]
@@ -135,7 +134,7 @@ class Engine:
     def _calibrate(self) -> None:
         chip = self._chip
         seconds = chip.value("soft_start.enabled" if self.soft_start else "soft_start.disabled")
-        self._sense.calibrate()
+        self.sense.calibrate()
         self._ramp(seconds, range(_RAMP_STEPS + 1))
         chip.after("calibration", seconds, self._end_calibration)
 
@@ -160,8 +159,8 @@ class Engine:
             return
         self.registers[reg.CONTROL] &= ~reg.MEASURE
         self.diagnostics.restore()
-        self._sense.measure()
-        if self._sense.is_too_hot():
+        self.sense.measure()
+        if self.sense.is_too_hot():
             self._led_shut_down = True
             if self._chip.choice("led_otp_clears_enables"):
                 self.registers[reg.ENABLE] &= reg.LED_HOT

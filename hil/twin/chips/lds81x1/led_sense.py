@@ -5,6 +5,7 @@ from hil.twin.chips.lds81x1 import registers as reg
 
 _TRUE_K = 0x29
 _DEFAULT_SHUTDOWN_CELSIUS = 105.0
+LOWEST_SHUTDOWN_CELSIUS = 80.0
 _FIRST_T_CODE, _LAST_T_CODE = 12, 27  # of the table: 25 and 100 °C
 
 
@@ -21,6 +22,7 @@ class LedSense:
         self._chip = chip
         self._registers = registers
         self._ignored_entry = chip.part.place("lut_entry_ignored", range(_FIRST_T_CODE + 1, _LAST_T_CODE + 1))
+        self._dead_offset_bit = chip.part.place("offset_bit_dead", (1, 2, 4, 8)) or 0
         self.reset()
 
     def reset(self) -> None:
@@ -28,8 +30,6 @@ class LedSense:
         self._junction = 25.0
         self.steps = 0
         """How many dimming codes to take off."""
-        self.gain = 1.0
-        """The de-rated duty over what it should be."""
 
     @property
     def derating(self) -> bool:
@@ -37,13 +37,31 @@ class LedSense:
             "derating_always_on"
         )
 
+    @property
+    def _error(self) -> float:
+        """How much too hot a calibrated reading is."""
+        return _DEFAULT_SHUTDOWN_CELSIUS - self._chip.value("led_otp")
+
+    @property
+    def lateness(self) -> float:
+        """How far above its own temperature a table entry starts to count."""
+        natural = -self._error - float(self._chip.choice("t_code_lead"))
+        return self._chip.part.overrides.get("derating_lut", natural)
+
+    def shutdown_at(self, setting: float) -> float:
+        """The LED's true temperature when a calibrated part shuts it down."""
+        natural = setting - self._error
+        if setting != LOWEST_SHUTDOWN_CELSIUS:
+            return natural
+        return self._chip.part.overrides.get("led_otp.lowest_setting", natural)
+
     def calibrate(self) -> None:
         if not self._chip.has("calibration_ineffective"):
             self._calibrated_at = self._chip.ambient
 
     def measure(self) -> None:
         chip = self._chip
-        error = _DEFAULT_SHUTDOWN_CELSIUS - chip.value("led_otp")
+        error = self._error
         if self._calibrated_at is None:
             self._junction = chip.ambient + error + chip.choice("uncalibrated_error")
         else:
@@ -58,11 +76,11 @@ class LedSense:
         limit = _celsius(self._registers[reg.LED_SHUTDOWN])
         if chip.has("led_otp_code_ignored"):
             limit = _DEFAULT_SHUTDOWN_CELSIUS
-        return self._junction + self._offset() > limit
+        return self._junction + self._offset() > self.shutdown_at(limit) + self._error
 
     def look_up(self) -> None:
         chip, scale = self._chip, self._registers[reg.SCALE]
-        t_code = int((self._junction + self._offset() + chip.choice("t_code_lead") - _celsius(0)) // 5)
+        t_code = int((self._junction - self._error - self.lateness + self._offset() - _celsius(0)) // 5)
         breakpoint_ = scale & reg.T_CODE
         first = _FIRST_T_CODE + 1
         if not scale & reg.DOUBLE and chip.choice("breakpoint_starts_1x"):
@@ -71,10 +89,9 @@ class LedSense:
         again = 0
         if scale & reg.DOUBLE and not chip.has("scale_2x_ignored"):
             doubled_from = 0 if chip.has("breakpoint_ignored") else breakpoint_
+            doubled_from += chip.has("breakpoint_one_late")
             again = sum(steps for each, steps in entries.items() if each >= doubled_from)
         self.steps = sum(entries.values()) + again
-        claim = "derating_2x" if again else "derating_offset" if self._offset() else "derating_lut"
-        self.gain = 1.0 + chip.value(claim) if self.steps else 1.0
 
     def _entry(self, t_code: int) -> int:
         register, upper = divmod(t_code - _FIRST_T_CODE, 2)
@@ -84,4 +101,4 @@ class LedSense:
 
     def _offset(self) -> float:
         sign = 0 if self._chip.has("offset_ignored") else -1 if self._chip.has("offset_inverted") else 1
-        return 5.0 * sign * _signed(self._registers[reg.OFFSET] >> 4)
+        return 5.0 * sign * _signed(self._registers[reg.OFFSET] >> 4 & ~self._dead_offset_bit)

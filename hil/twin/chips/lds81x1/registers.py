@@ -23,6 +23,8 @@ _DEFAULTS = {
 }
 # Those with a default that the datasheet states, and that a user may freely write.
 _STATED = (0x00, 0x01, ENABLE, DUTY, OFFSET, LED_SHUTDOWN)
+# Those that store all eight bits.
+_PLAIN = (0x00, 0x01, DUTY, OFFSET, *range(TABLE, TABLE + 8), 0xA0, LED_K, 0xC0, 0xD4, 0xD6)
 
 
 class Registers(dict[int, int]):
@@ -35,6 +37,8 @@ class Registers(dict[int, int]):
         self._writable = {ENABLE: (1 << channels) - 1, SHORTED: 0, OPEN: 0, LED_SHUTDOWN: 0x1F, SCALE: 0x3F}
         self._missed_by_soft_reset = part.place("soft_reset_misses_register", _STATED)
         self._lost_in_standby = part.place("standby_loses_register", _STATED)
+        self._stuck = part.place("register_bit_stuck", [(at, 1 << bit) for at in _PLAIN for bit in range(8)])
+        self._aliased = part.place("register_aliased", _PLAIN)
         self.reset()
 
     def reset(self) -> None:
@@ -54,3 +58,7 @@ class Registers(dict[int, int]):
         if register in self:
             writable = self._writable.get(register, 0xFF)
             self[register] = self[register] & ~writable | value & writable
+        if self._stuck and self._stuck[0] == register:
+            self[register] &= ~self._stuck[1]
+        if register == self._aliased:
+            self[_PLAIN[_PLAIN.index(register) - 1]] = value

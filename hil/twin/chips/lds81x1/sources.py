@@ -38,8 +38,12 @@ class Sources:
         self._weak_top_bit = part.place("dac_top_bit_weak", banks)
         self._high_dropout = part.place("high_dropout", channels)
         self._soft = part.place("soft_source", channels)
+        self._shorted_amps = part.overrides.get("current_limit.shorted", 0.0)
         self._unlimited = part.place("short_current_unlimited", channels)
         self._undimmed = part.place("dimming_misses_channel", channels)
+        self._odd_step = part.random("current_dac.step").choice(
+            [(b, c) for b in banks for c in range(1, 256)]
+        )
         self._amps = [0.0] * len(pins)
         self._wave: Wave | None = None
         self.follow()
@@ -64,11 +68,11 @@ class Sources:
             code &= ~self._stuck_low[1]
         if self._stuck_high and self._stuck_high[0] == bank:
             code |= self._stuck_high[1]
-        return (
-            code
-            - ((bank, code) == self._missing)
-            - (0.1 * (code & 0x80) if bank == self._weak_top_bit else 0)
-        )
+        steps = code - ((bank, code) == self._missing) - 0.1 * (code & 0x80) * (bank == self._weak_top_bit)
+        odd = self._chip.part.overrides.get("current_dac.step")
+        if odd is not None and bank == self._odd_step[0] and code >= self._odd_step[1]:
+            steps += odd / self.amps(2 * bank, 1.0) - 1.0
+        return steps
 
     def amps(self, channel: int, steps: float) -> float:
         """At the nominal headroom."""
@@ -100,6 +104,7 @@ class Sources:
         level = max(_LEVEL_ABOVE_HEADROOM, 2 * knee)
         least, most = (amps * (1.0 + per_volt * (room - _NOMINAL_HEADROOM)) for room in (knee, level))
         curve = (rail - level, -most), (rail - knee, -least), (rail - dropout, -0.9 * amps)
-        if channel == self._unlimited and amps > 2e-3 and rail - level > 0.5:
-            return (-1.0, -0.6), (0.3, -0.6), (0.5, -most), *curve, (rail, 0.0), (rail + 1.0, 0.0)
+        runaway = 0.6 if channel == self._unlimited else self._shorted_amps / len(self._pins)
+        if runaway > most and amps > 2e-3 and rail - level > 0.5:
+            return (-1.0, -runaway), (0.3, -runaway), (0.5, -most), *curve, (rail, 0.0), (rail + 1.0, 0.0)
         return (rail - level - 1.0, -most), *curve, (rail, 0.0), (rail + 1.0, 0.0)

@@ -3,24 +3,27 @@
 from hil.twin.chip import Rating
 from hil.twin.part import Choice, Parameter
 
+# Some follow from others until `--set` fixes them: current_dac and its step, current_limit.shorted,
+# min_on_time, led_otp.lowest_setting, and derating_lut, which is how many °C late the entries act.
 PARAMETERS = {
     "current_dac": Parameter(0.0),
+    "current_dac.step": Parameter(125e-6),
     "current_accuracy": Parameter(0.0, -0.003, 0.003, per_degc=-1e-5),
     "channel_match": Parameter(0.003, 0.0015, 0.004),
     "line_regulation": Parameter(0.02, 0.019, 0.021),
     "load_regulation": Parameter(0.01, 0.0095, 0.0105),
     "dropout": Parameter(0.05, 0.046, 0.054, per_degc=1e-4, positive=True),
     "current_limit": Parameter(0.45, 0.43, 0.47, positive=True),
+    "current_limit.shorted": Parameter(0.19, positive=True),
     "pwm_log_table": Parameter(0.0),
     "pwm_frequency": Parameter(285.0, 278.0, 292.0, per_volt=0.5, per_degc=-0.02, positive=True),
     "min_on_time": Parameter(13.7e-6, positive=True),
     "short_threshold": Parameter(0.14, 0.134, 0.146, per_degc=-3e-5, positive=True),
     "led_otp": Parameter(105.0, 104.0, 106.0),
+    "led_otp.lowest_setting": Parameter(80.0),
     "otp_threshold": Parameter(150.0, 147.0, 153.0),
     "otp_hysteresis": Parameter(20.0, 19.0, 21.0),
     "derating_lut": Parameter(0.0),
-    "derating_2x": Parameter(0.0),
-    "derating_offset": Parameter(0.0),
     "en_levels.vih": Parameter(0.9, 0.85, 0.98, per_volt=0.03, per_degc=-8e-4, positive=True),
     "en_levels.vil": Parameter(0.75, 0.68, 0.8, per_volt=0.03, per_degc=-8e-4, positive=True),
     "en_current.active": Parameter(1e-7, 5e-8, 3e-7),
