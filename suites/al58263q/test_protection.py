@@ -22,20 +22,36 @@ def test_a_faulty_set_resistor_is_flagged(board, verify):
             verify.equal("rext_flag", thermal, healthy, "thermal reports", channel=pin, fault=fault)
 
 
+def rext_trip_voltage(board, tripped, stop, step):
+    """From a little under the pin's own level. It may overpower the SMU, so each step is measured."""
+    start = 0.8 * board.voltage("REXT", "fast").value
+    with board.force("REXT", volts=start, limit=0.05) as pin:
+
+        def apply(volts):
+            pin.set(volts)
+            return pin.voltage("fast", allow_compliance=True)
+
+        return find_threshold(apply, tripped, start, stop, step=step)
+
+
 @pytest.mark.claim("rext_threshold")
 def test_a_rext_voltage_out_of_range_is_flagged(board, verify):
-    """The pin may overpower the SMU, so its voltage is measured at each step."""
+    """Searched downwards and upwards, with the outputs off."""
     for case, stop, step in (("low", 0.0, 0.002), ("high", 3.5, 0.01)):
-        with board.force("REXT", volts=1.2, limit=0.05) as pin:
-
-            def apply(volts):
-                pin.set(volts)
-                return pin.voltage("fast", allow_compliance=True)
-
-            trip = find_threshold(
-                apply, lambda: board.chip.status(Detection.REXT)[0].alarm, 1.2, stop, step=step
-            )
+        trip = rext_trip_voltage(board, lambda: board.chip.status(Detection.REXT)[0].alarm, stop, step)
         verify("rext_threshold", trip, case=case)
+
+
+@pytest.mark.claim("rext_shutoff")
+def test_a_low_rext_voltage_turns_an_output_off(board, verify):
+    """Pulling REXT down asks for more current, which the output's load resistor holds to 33 mA."""
+    channel = board.channels[0]
+    board.show(FULL)
+    with board.relays(f"probe:{channel}"):
+        trip = rext_trip_voltage(
+            board, lambda: board.voltage(channel, "fast").value > board.switching_volts, 0.0, 0.002
+        )
+    verify("rext_shutoff", trip)
 
 
 @pytest.mark.claim("rext_shutoff")

@@ -78,18 +78,22 @@ def test_a_frame_shows_only_at_its_global_latch(board, verify, mode, fewer_clock
     board.attach(fewer_clocks=fewer_clocks)
     board.configure(separate_global_latch=bool(mode))
     conditions = {"mode": mode, "fewer_clocks": fewer_clocks}
-    wanted = {name for number, name in enumerate(board.channels) if not number >> 2 * mode + fewer_clocks & 1}
-    words = [FULL if channel in wanted else 0 for channel in reversed(board.channels)]
-    # Mode 1 must ignore the word that comes with the global latch.
-    *latched, last = words + [FULL ^ words[-1]] * mode
+    bit = 2 * mode + fewer_clocks
+    wanted = {output for number, output in enumerate(board.outputs) if not number >> bit & 1}
+    rows = [
+        [FULL * (output in wanted) for output in row] for row in zip(*board.outputs_by_device, strict=True)
+    ]
+    # OUT15 goes first. Mode 1 must ignore the word that comes with the global latch.
+    *latched, last = rows[::-1] + [[FULL ^ word for word in rows[0]]] * mode
     board.show(0)
-    for word in latched:
-        board.chip.send(Instruction.DATA_LATCH, [word, 0])
+    for words in latched:
+        board.chip.send(Instruction.DATA_LATCH, words)
     board.wait(2 * board.frame_seconds)
-    verify.equal("latch_modes", board.any_lit(), False, "outputs on before the global latch", **conditions)
-    board.chip.send(Instruction.GLOBAL_LATCH, [last, 0])
+    early = board.any_lit(board.outputs)
+    verify.equal("latch_modes", early, False, "outputs on before the global latch", **conditions)
+    board.chip.send(Instruction.GLOBAL_LATCH, last)
     board.wait(2 * board.frame_seconds)
-    verify.equal("latch_modes", board.lit(board.channels), wanted, "outputs on", **conditions)
+    verify.equal("latch_modes", board.lit(board.outputs), wanted, "outputs on", **conditions)
     images = random_images(2)
     write_and_wait(board, images)
     verify.equal(

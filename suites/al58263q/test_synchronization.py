@@ -60,6 +60,6 @@ def test_the_counter_reset_restarts_the_frame(board, verify, enabled):
             board.wait(number * frame / 7)
             _, trace = probes.capture(1.1 * frame, 2e-6, trigger=trigger, stimulus=board.chip.reset_counter)
             ends.append(edge_time(trace, board.switching_volts, rising=True, after=5 * SAME_TIME).value)
-    verify.equal(
-        "counter_reset", bool(np.ptp(ends) < SAME_TIME), enabled, "the frame restarts", enabled=enabled
-    )
+    spread = np.ptp(ends)
+    seen = "no pulse" if np.isnan(spread) else "restarts" if spread < SAME_TIME else "runs on"
+    verify.equal("counter_reset", seen, "restarts" if enabled else "runs on", "the frame", enabled=enabled)
