@@ -10,11 +10,12 @@ from functools import cached_property
 import numpy as np
 from hil.lab.fixtures.thl3501 import Thl3501Board
 
-from hil import Edge, NotFound, Reading, Trace, find_edges, levels
+from hil import BenchError, Edge, NotFound, Reading, Trace, find_edges, levels
 
-LVDS_SPAN = (0.8, 1.7)
+LVDS_SPAN = (0.87, 1.63)
 _LEAST_SWING = 0.1
-_FRAME_SECONDS = 10e-6
+_FRAME_SECONDS = 45e-6
+"""Three bytes, and plenty for the adapter's pauses around CSn, whose length is not documented."""
 _LEAD_SECONDS = 0.2e-6
 
 
@@ -84,7 +85,10 @@ def watch_frame(board: Thl3501Board, data: bytes, nets: tuple[str, str], interva
             before=_LEAD_SECONDS,
             stimulus=lambda: board.bus.write(data),
         )
-    return [Wire(trace) for trace in traces]
+    wires = [Wire(trace) for trace in traces]
+    if not wires[-1].times(rising=True):
+        raise BenchError("CSn did not rise within the capture; check the adapter and its level shifter")
+    return wires
 
 
 def headers(scl: Wire, sda: Wire) -> list[Reading]:

@@ -16,7 +16,7 @@ def test_supply_current(board, verify):
         board.set_supply(volts)
         verify("supply_current", board.supply.current(allow_compliance=True), case=case, vdd=volts)
     with board.unterminated():
-        for case, volts in (("open_5v0", 5.0), ("open_3v3", 3.3)):
+        for case, volts in (("unterminated_5v0", 5.0), ("unterminated_3v3", 3.3)):
             board.set_supply(volts)
             verify("supply_current", board.supply.current(allow_compliance=True), case=case, vdd=volts)
 
@@ -62,8 +62,8 @@ def verify_thresholds(board, verify, name, went_high, went_low, reset=None):
     with board.isolated(name), board.force(name, volts=0.0, limit=1e-3) as pin:
         high = find_threshold(pin.set, lambda: went_high(pin), 0.0, top, step=step, reset=reset)
         low = find_threshold(pin.set, lambda: went_low(pin), top, 0.0, step=step, reset=reset)
-    verify("logic_levels", high / vdd, case="high", channel=name)
-    verify("logic_levels", low / vdd, case="low", channel=name)
+    verify("logic_levels", high / vdd, case="vih", channel=name)
+    verify("logic_levels", low / vdd, case="vil", channel=name)
     verify("logic_levels", (high - low) / vdd, case="hysteresis", channel=name)
 
 
@@ -116,6 +116,6 @@ def test_address_pin_thresholds(board, verify):
         def reads_high(pin, if_high=if_high, if_low=if_low):
             if_high.set_brightness(0, FULL_CODE)
             if_low.set_brightness(0, 0)
-            return board.lit() > 0
+            return board.is_lit(board.channels[0])
 
         verify_thresholds(board, verify, name, reads_high, lambda pin, ask=reads_high: not ask(pin))

@@ -101,8 +101,8 @@ def test_output_timing(board, verify):
     # The first edge of SDA is the header, and the last comes with the end pulse.
     changes = sda.times()[1:-1]
     for case, times in (
-        ("data_setup", [scl.next(change, rising=True) - change for change in changes]),
-        ("data_hold", [change - scl.last(change, rising=False) for change in changes]),
+        ("setup", [scl.next(change, rising=True) - change for change in changes]),
+        ("hold", [change - scl.last(change, rising=False) for change in changes]),
     ):
         for which, time in extremes(times).items():
             verify("lvds_timing", time, case=case, edge=which)

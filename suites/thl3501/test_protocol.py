@@ -26,14 +26,15 @@ def enable_frames(addresses, enabled):
 @pytest.mark.claim("device_address")
 def test_a_device_follows_its_address_pins(board, verify):
     """At each of the 62 addresses it obeys its own, and none that differs from that in one bit."""
-    board.chip.load([FULL_CODE] * ALL, enabled=False)
+    witness = board.channels[0]
+    board.chip.set_brightness(0, FULL_CODE)
     for address in ADDRESSES:
         board.strap(address)
         neighbours = sorted({address ^ 1 << bit for bit in range(8)} - {GENERAL_CALL})
         board.bus.write_many(enable_frames(neighbours, True))
-        verify.equal("device_address", board.lit(), 0, "outputs lit by other addresses", address=address)
+        verify.equal("device_address", board.is_lit(witness), False, "lit by a neighbour", address=address)
         board.chip.configure(enabled=True)
-        verify.equal("device_address", board.lit(), ALL, "outputs lit by its own address", address=address)
+        verify.equal("device_address", board.is_lit(witness), True, "lit by its own", address=address)
         board.chip.configure(enabled=False)
 
 

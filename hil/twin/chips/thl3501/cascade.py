@@ -15,6 +15,7 @@ _LVDS = ("SCL_OUTp", "SCL_OUTn", "SDA_OUTp", "SDA_OUTn")
 _STRAPS = tuple(f"A{bit}" for bit in range(6))
 # The datasheet's 40 ns and 200 ns, in periods of its fastest clock.
 _SELECT_MARGIN, _DESELECTED = 0.4, 2.0
+_SLOW_INPUT_HERTZ = 9e6
 
 
 def _of_both(pins: tuple[str, ...]) -> tuple[str, ...]:
@@ -96,7 +97,8 @@ class Thl3501(ChipTwin):
         return 0
 
     def _is_too_short(self, seconds: float, periods: float = 1.0) -> bool:
-        return seconds * self.value("bus_timing") < periods * 0.9999
+        fastest = _SLOW_INPUT_HERTZ if self.has("slow_input") else self.value("bus_timing")
+        return seconds * fastest < periods * 0.9999
 
     def _begin_frame(self) -> None:
         first, second = self._devices
@@ -161,18 +163,18 @@ class Thl3501(ChipTwin):
         claim = parameter.partition(".")[0]
         device = self._second if channel.startswith("U2.") else self._first
         number = self._channels[channel][1] if channel in self._channels else None
-        if claim == "individual_brightness" and "code" in conditions:
-            return float(min(conditions["code"] / 256 * (1.0 + self.value(claim)), 1.0))
         if claim in ("individual_brightness", "global_brightness"):
-            return None
+            wave = None if number is None else device.pwm.wave(number)
+            return wave.duty if wave else 0.0
         if claim == "on_resistance" and number is not None:
             return device.outputs.ohms[number]
         if claim == "leakage" and number is not None:
             return device.outputs.leaks[number]
-        if claim == "input_leakage":
-            return device.input_leakage(channel)
-        if parameter == "logic_levels.hysteresis":
-            return self._rising - self._falling
+        if claim == "input_leakage" and channel in device.inputs:
+            return self.amps(channel)
+        if claim == "logic_levels":
+            levels = {"logic_levels.vih": self._rising, "logic_levels.vil": self._falling}
+            return levels.get(parameter, self._rising - self._falling)
         if parameter == "lvds_timing.propagation":
             return device.lvds.delay
         return super().truth(parameter, channel, conditions)

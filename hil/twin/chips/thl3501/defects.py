@@ -39,6 +39,7 @@ DEFECTS = {
     "last_byte_early": Defect("The last byte is written before CSn rises.", ("last_byte_commit",)),
     "partial_byte_written": Defect("A byte cut short is padded and written.", ("partial_byte",)),
     "partial_byte_kept": Defect("The bits of a byte cut short begin the next frame.", ("partial_byte",)),
+    "slow_input": Defect("The serial input cannot follow a clock above 9 MHz.", ("bus_timing",)),
     "no_uvlo_hysteresis": Defect("UVLO trips and releases at one voltage.", ("uvlo_hysteresis",)),
     "registers_survive_uvlo": Defect("Registers keep their values down to 1 V.", ("uvlo_reset",)),
     "lvds_driven_in_uvlo": Defect("The LVDS outputs stay driven down to 1 V.", ("uvlo_reset",)),
