@@ -11,14 +11,34 @@ from typing import TYPE_CHECKING
 from hil.core.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from hil.bench.accuracy import Accuracy as Accuracy
     from hil.bench.board import Board as Board
+    from hil.bench.power import ForcedPin as ForcedPin
+    from hil.bench.power import PowerRail as PowerRail
     from hil.bench.probes import Edge as Edge
+    from hil.bench.probes import Probes as Probes
+    from hil.bench.roles import Acquisition as Acquisition
+    from hil.bench.roles import Dmm as Dmm
+    from hil.bench.roles import Forcer as Forcer
+    from hil.bench.roles import Scope as Scope
+    from hil.bench.roles import Smu as Smu
+    from hil.bench.roles import Speed as Speed
+    from hil.bench.roles import Supply as Supply
+    from hil.bench.roles import Switch as Switch
+    from hil.bench.scpi import ScpiInstrument as ScpiInstrument
+    from hil.bench.scpi import flag as flag
+    from hil.bench.scpi import number as number
+    from hil.bench.scpi import polls as polls
+    from hil.bench.scpi import scientific as scientific
     from hil.bus.i2c import I2c as I2c
     from hil.bus.shift import Shift as Shift
     from hil.bus.spi import Spi as Spi
     from hil.core.clock import Clock as Clock
     from hil.core.errors import BenchError as BenchError
+    from hil.core.errors import ComplianceError as ComplianceError
+    from hil.core.errors import InstrumentError as InstrumentError
     from hil.core.errors import NackError as NackError
+    from hil.core.errors import NoTriggerError as NoTriggerError
     from hil.core.errors import RatingError as RatingError
     from hil.core.errors import SuiteError as SuiteError
     from hil.core.errors import UnsupportedError as UnsupportedError
@@ -40,13 +60,26 @@ else:
     __all__, __getattr__ = lazy_exports(
         __name__,
         {
+            "hil.bench.accuracy": ["Accuracy"],
             "hil.bench.board": ["Board"],
-            "hil.bench.probes": ["Edge"],
+            "hil.bench.power": ["ForcedPin", "PowerRail"],
+            "hil.bench.probes": ["Edge", "Probes"],
+            "hil.bench.roles": ["Acquisition", "Dmm", "Forcer", "Scope", "Smu", "Speed", "Supply", "Switch"],
+            "hil.bench.scpi": ["ScpiInstrument", "flag", "number", "polls", "scientific"],
             "hil.bus.i2c": ["I2c"],
             "hil.bus.shift": ["Shift"],
             "hil.bus.spi": ["Spi"],
             "hil.core.clock": ["Clock"],
-            "hil.core.errors": ["BenchError", "NackError", "RatingError", "SuiteError", "UnsupportedError"],
+            "hil.core.errors": [
+                "BenchError",
+                "ComplianceError",
+                "InstrumentError",
+                "NackError",
+                "NoTriggerError",
+                "RatingError",
+                "SuiteError",
+                "UnsupportedError",
+            ],
             "hil.core.reading": ["NotFound", "Reading", "mean"],
             "hil.core.trace": ["Trace"],
             "hil.methods.matching": ["deviations_from_mean"],

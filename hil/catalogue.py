@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hil import lab
 from hil.bench.bench import driver_for
-from hil.claims.datasheet import Datasheet, read_datasheet
+from hil.claims.datasheet import Datasheet, read_datasheet, read_extra_claims
 from hil.core.errors import UsageError, unknown
 from hil.wiring.board import BoardFile, read_board
 from hil.wiring.rack import RackFile, read_rack
@@ -27,12 +27,40 @@ def load_board(chip: str) -> BoardFile:
 
 
 def load_datasheet(chip: str) -> Datasheet:
-    for folder in (*(Path(each) / "chips" for each in lab.__path__), _BUNDLED_CHIPS):
-        if (path := folder / chip / "datasheet.toml").is_file():
-            datasheet = read_datasheet(path)
-            _check_name(path, datasheet.chip, chip)
-            return datasheet
-    raise UsageError(f"{chip} has no claims file; add chips/{chip}/datasheet.toml to the lab")
+    """A lab's `datasheet.toml` replaces the bundled one, and its `extra_claims.toml` adds to either."""
+    own = Path(lab.__path__[0], "chips", chip)
+    datasheet = _read_own_datasheet(own / "datasheet.toml", chip) or bundled_datasheet(chip)
+    if datasheet is None:
+        raise UsageError(f"{chip} has no claims file; add chips/{chip}/datasheet.toml to the lab")
+    if not (path := own / "extra_claims.toml").is_file():
+        return datasheet
+    extra = read_extra_claims(path)
+    _check_name(path, extra.chip, chip)
+    for name in sorted(extra.claims.keys() & datasheet.claims.keys()):
+        raise UsageError(
+            f"{path}: claims.{name}: {chip} has that claim already; rename it, or change limits with --limits"
+        )
+    return datasheet.model_copy(update={"claims": datasheet.claims | extra.claims})
+
+
+def bundled_datasheet(chip: str) -> Datasheet | None:
+    path = _BUNDLED_CHIPS / chip / "datasheet.toml"
+    return read_datasheet(path) if path.is_file() else None
+
+
+def _read_own_datasheet(path: Path, chip: str) -> Datasheet | None:
+    if not path.is_file():
+        return None
+    try:
+        datasheet = read_datasheet(path)
+    except UsageError as error:
+        if bundled_datasheet(chip) is None:
+            raise
+        raise UsageError(
+            f"{error}. This file replaces the bundled one whole; to add claims, name it extra_claims.toml"
+        ) from None
+    _check_name(path, datasheet.chip, chip)
+    return datasheet
 
 
 def _check_name(path: Path, found: str, expected: str) -> None:

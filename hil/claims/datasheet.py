@@ -167,6 +167,14 @@ class Datasheet(Table):
         return self.claims[name]
 
 
+class ExtraClaims(Table):
+    """`extra_claims.toml`: what a lab adds to a chip whose claims file it does not own."""
+
+    format: Literal[1]
+    chip: str
+    claims: dict[str, Claim]
+
+
 def parameter_of(claim: str, case: str, limits: Limits) -> str:
     """The twin's parameter behind a set of limits: by default `claim`, or `claim.case`."""
     return limits.parameter or (f"{claim}.{case}" if case else claim)
@@ -180,3 +188,7 @@ def describe_conditions(conditions: Mapping[str, Condition]) -> str:
 
 def read_datasheet(path: Path) -> Datasheet:
     return read_toml(path, Datasheet, newest_format=CLAIMS_FORMAT)
+
+
+def read_extra_claims(path: Path) -> ExtraClaims:
+    return read_toml(path, ExtraClaims, newest_format=CLAIMS_FORMAT)

@@ -2,11 +2,12 @@
 
 import argparse
 import json
+import sys
 import time
 from datetime import datetime
 from pathlib import Path
 
-from hil.catalogue import chips_on, load_datasheet, load_rack
+from hil.catalogue import bundled_datasheet, chips_on, load_datasheet, load_rack
 from hil.core.errors import ExitStatus, UsageError, unknown
 from hil.lab import BUNDLED, find_lab
 from hil.plugin.listing import list_tests
@@ -37,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    catalogue = _select(args, _chips(args))
+    catalogue = _select(args, _catalogue(args))
     if args.list:
         for defect in (defect for defects in catalogue.values() for defect in defects):
             print(f"{defect.chip:<9} {defect.name:<44} {defect.kind:<10}  {defect.description}")
@@ -69,15 +70,44 @@ def _chips(args: argparse.Namespace) -> list[str]:
     rack = load_rack(args.rack)
     if not rack.in_process:
         raise UsageError(f"--rack: only a twin can be given defects, and {rack.name!r} is not one")
-    chips = chips_on(rack, args.chip or ())
-    if args.chip or (not args.paths and find_lab(Path.cwd()) in (None, BUNDLED)):
-        return chips
-    return [chip for chip in list_tests(chips=(), paths=args.paths) if chip in chips]
+    return chips_on(rack, args.chip or ())
 
 
-def _select(args: argparse.Namespace, chips: list[str]) -> dict[Scope, list[Defect]]:
-    claims = {chip: load_datasheet(chip).claims for chip in chips}
-    catalogue = {chip: defects_of(chip) for chip in chips}
+def _catalogue(args: argparse.Namespace) -> dict[Scope, list[Defect]]:
+    """The suites that `hil run` would take, and the defects that they should catch."""
+    chips, paths = _chips(args), tuple(args.paths)
+    lab = find_lab(Path.cwd())
+    own_lab = lab is not None and lab.resolve() != BUNDLED
+    if not paths and (args.chip or not own_lab):
+        return {Scope(chip, args.rack): defects_of(chip) for chip in chips}
+    paths = paths or (str(Path(lab or "", "suites")),)
+    catalogue = {
+        Scope(chip, args.rack, paths): _of_own_tests(chip, tests) if own_lab else defects_of(chip)
+        for chip, tests in list_tests(chips=args.chip or (), paths=paths).items()
+        if chip in chips
+    }
+    if not catalogue:
+        raise UsageError(f"there is no test of a chip in {', '.join(paths)}; add one, or give --chip")
+    return catalogue
+
+
+def _of_own_tests(chip: str, tests: dict[str, list[str]]) -> list[Defect]:
+    """A lab's few tests of a bundled chip do not answer for the bundled claims that they leave alone."""
+    bundled = bundled_datasheet(chip)
+    untested = set(bundled.claims if bundled else ()).difference(*tests.values())
+    every = defects_of(chip)
+    kept = [defect for defect in every if untested.isdisjoint(defect.claims)]
+    if len(kept) < len(every):
+        print(
+            f"{chip}: leaving out {len(every) - len(kept)} defects of claims that these tests do not name; "
+            f"`hil qualify --chip {chip}` tries them all, with the bundled suites",
+            file=sys.stderr,
+        )
+    return kept
+
+
+def _select(args: argparse.Namespace, catalogue: dict[Scope, list[Defect]]) -> dict[Scope, list[Defect]]:
+    claims = {scope: load_datasheet(scope.chip).claims for scope in catalogue}
     names = {
         "claim": {claim for each in claims.values() for claim in each},
         "defect": {defect.name for each in catalogue.values() for defect in each},
@@ -86,14 +116,14 @@ def _select(args: argparse.Namespace, chips: list[str]) -> dict[Scope, list[Defe
         for name in set(getattr(args, flag) or ()) - known:
             raise UsageError(f"--{flag}: {unknown(flag, name, known)}")
     return {
-        Scope(chip, args.rack, tuple(args.paths)): [
+        scope: [
             defect
-            for defect in catalogue[chip]
+            for defect in defects
             if (not args.defect or defect.name in args.defect)
             and (not args.claim or set(args.claim).intersection(defect.claims))
         ]
-        for chip in chips
-        if not args.claim or claims[chip].keys() & set(args.claim)
+        for scope, defects in catalogue.items()
+        if not args.claim or claims[scope].keys() & set(args.claim)
     }
 
 

@@ -70,10 +70,12 @@ class _Launch:
                 unknown("option", wrong[0].partition("=")[0], [f"--{flag}" for flag in FLAGS])
             ) from None
 
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_configure(self, config: pytest.Config) -> None:
-        if getattr(config.option, "dist", "no") == "load":
-            config.option.dist = "loadgroup"
+    def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
+        """A lab's test file hides the bundled one of the same name, whose tests would have the same ids."""
+        if self._lab is None or self._lab.resolve() == BUNDLED or not collection_path.is_file():
+            return None
+        bundled = collection_path.is_relative_to(BUNDLED / "suites")
+        return (bundled and (self._lab / collection_path.relative_to(BUNDLED)).is_file()) or None
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         if report.failed:

@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 from collections.abc import Collection
+from types import ModuleType
 
 from hil.core.errors import UsageError, unknown
 from hil.lab import lab_files, lab_module
@@ -13,12 +14,20 @@ from hil.twin.part import Part
 def chip_twin(chip: str) -> type[ChipTwin]:
     """The class named `chip` in a lab's `twins/<chip>.py`, or else among the bundled twins."""
     if chip in lab_files("twins/*.py"):
-        module = lab_module("twins", chip, "twin")
-    elif importlib.util.find_spec(f"hil.twin.chips.{chip}"):
-        module = importlib.import_module(f"hil.twin.chips.{chip}")
-    else:
+        return _twin_in(lab_module("twins", chip, "twin"), chip)
+    return bundled_twin(chip)
+
+
+def bundled_twin(chip: str) -> type[ChipTwin]:
+    """For a lab's twin to subclass."""
+    if not (chip.isidentifier() and importlib.util.find_spec(f"hil.twin.chips.{chip}")):
         raise UsageError(f"{chip} has no twin; add twins/{chip}.py to the lab, or run it with --rack FILE")
-    for each in vars(module).values():
+    return _twin_in(importlib.import_module(f"hil.twin.chips.{chip}"), chip)
+
+
+def _twin_in(module: ModuleType, chip: str) -> type[ChipTwin]:
+    """The last, since a subclass comes after its base."""
+    for each in reversed(vars(module).values()):
         if isinstance(each, type) and issubclass(each, ChipTwin) and each.name == chip:
             return each
     raise UsageError(f'{module.__file__}: expected a ChipTwin subclass with name = "{chip}"')
