@@ -27,6 +27,7 @@ class Axis:
         shown = self._scaled(np.concatenate([np.empty(0), *values]))
         shown = shown[np.isfinite(shown)]
         low, high = (float(shown.min()), float(shown.max())) if len(shown) else (0.0, 1.0)
+        self._least_step = 1.0 if high > low and not log and (shown == shown.round()).all() else 0.0
         pad = (high - low) * 0.05
         if names:
             pad = 0.6
@@ -60,6 +61,7 @@ class Axis:
                 return [10.0**power for power in powers[:: math.ceil(len(powers) / 7)]]
             low, high = 10**low, 10**high
         rough = (high - low) / (7 if abs(self._pixels[1] - self._pixels[0]) > 150 else 5)
+        rough = max(rough, self._least_step)
         decade = 10.0 ** math.floor(math.log10(rough))
         step = next((decade * each for each in (1, 2, 5) if decade * each >= rough), decade * 10)
         return [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)]

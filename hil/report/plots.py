@@ -10,7 +10,7 @@ from hil.claims.verdict import Verdict
 from hil.core.quantity import parse_unit
 from hil.report.svg import Chart, Panel, Trace, colour_of, draw
 from hil.report.sweep_chart import condition, sweep_chart
-from hil.report.text import Unit, largest, limits_of
+from hil.report.text import Unit, is_band, largest, limits_of
 from hil.results.attempt import Attempt
 from hil.results.claims import ClaimResult
 from hil.results.events import Plot
@@ -81,12 +81,19 @@ def _corners(run: Run, result: ClaimResult) -> list[Figure]:
 def _sweeps(
     run: Run, result: ClaimResult, points: Points, title: str, x: str, by: str, log_y: bool
 ) -> list[str]:
+    """Cases share a chart unless their units or tolerances differ, when one would flatten the other."""
+    groups: dict[tuple[object, ...], dict[str, Points]] = {}
+    for case, each in split(points[~points["behaviour"]], "case").items():
+        limits = limits_of(run, result.chip, result.claim, case)
+        groups.setdefault((each["unit"][0], limits.get("tolerance"), is_band(limits)), {})[case] = each
     drawings = []
-    for alike in split(points[~points["behaviour"]], "unit").values():
-        limits = limits_of(run, result.chip, result.claim, alike["case"][0])
-        if len(set(alike["case"].tolist())) > 1:
+    for cases in groups.values():
+        limits = limits_of(run, result.chip, result.claim, next(iter(cases)))
+        if len(cases) > 1:
             limits = limits | {"symbol": limits_of(run, result.chip, result.claim).get("symbol")}
-        if chart := sweep_chart(alike, limits, Chart(title, x, [], run.simulated), by, log_y=log_y):
+        names = ", ".join(filter(None, cases)) if len(groups) > 1 else ""
+        empty = Chart(f"{title}: {names}" if names else title, x, [], run.simulated)
+        if chart := sweep_chart(join(list(cases.values())), limits, empty, by, log_y=log_y):
             drawings.append(draw(chart))
     return drawings
 

@@ -61,11 +61,12 @@ def sweep_chart(
         chart.panels.append(_panel(Panel(label, log=log_y), x, points, lines, 0.0, unit.factor, joined))
     if banded:
         if limits.get("tolerance") and np.nanmax(np.abs(nominal)) > 0:
-            label, scale = "error (%)", 100 / np.abs(np.where(nominal == 0, np.nan, nominal))
+            label, scale = "error (% of nom.)", 100 / np.abs(np.where(nominal == 0, np.nan, nominal))
         else:
             small = Unit(points["unit"][0], size=largest(points["high"] - nominal))
             small = small if points["unit"][0] else unit
-            label, scale = small.label("error"), np.full(len(points), small.factor)
+            label = "error (% points)" if small.symbol == "%" else small.label("error")
+            scale = np.full(len(points), small.factor)
         chart.panels.append(_panel(Panel(label), x, points, lines, nominal, scale, joined))
     return chart
 

@@ -39,6 +39,10 @@ class Row:
     overridden: bool = False
     behaviour: bool = False
 
+    @property
+    def detail(self) -> str:
+        return "; ".join(filter(None, (self.where and f"at {self.where}", self.spread)))
+
 
 def claim_rows(run: Run, result: ClaimResult) -> list[Row]:
     claim = limits_of(run, result.chip, result.claim)
@@ -59,9 +63,7 @@ def claim_rows(run: Run, result: ClaimResult) -> list[Row]:
         if case in numeric:
             _add_measured(row, numeric[case], limits)
         if case in not_found:
-            row.verdict = worst([row.verdict, *map(Verdict, not_found[case]["verdict"])])
-            missing = f"no value at {counted(len(not_found[case]), 'point')}"
-            row.spread = "; ".join(filter(None, (row.spread, missing)))
+            _add_not_found(row, not_found[case])
         rows.append(row)
     if len(behaviours) or not rows:
         rows.append(_behaviour_row(behaviours, claim, alone=not rows))
@@ -125,20 +127,33 @@ def _add_measured(row: Row, points: Points, limits: dict[str, Any]) -> None:
     row.margin = unit.number(margins(nearest)[0], 3)
     row.where = place(point["channel"], point["conditions"])
     if len(sound) > 1:
-        row.spread = f"worst of {len(sound):,}; {_range(sound, unit)}"
+        row.spread = f"{len(sound):,} points, {_range(sound, unit)}"
         for verdict in (Verdict.FAIL, Verdict.MARGINAL):
             if count := np.count_nonzero(sound["verdict"] == verdict.value):
                 row.spread += f"; {count:,} {verdict}"
 
 
+def _add_not_found(row: Row, points: Points) -> None:
+    """A search that found nothing is worse than any reading."""
+    failed = points[points["verdict"] == "fail"]
+    if len(failed):
+        row.verdict, row.measured, row.margin = Verdict.FAIL, "no value", ""
+        row.where = place(failed["channel"][0], failed["conditions"][0])
+        others = f"and {counted(len(failed) - 1, 'more point')}" if len(failed) > 1 else ""
+        row.spread = "; ".join(filter(None, (others, row.spread and f"the other {row.spread}")))
+    else:
+        row.verdict = worst([row.verdict, Verdict.ERROR])
+
+
 def _range(points: Points, unit: Unit) -> str:
     value, nominal = points["value"], points["nominal"]
     if np.isnan(nominal).any() or nominal.min() == nominal.max():
-        return f"{unit.number(value.min(), 4)} to {unit.number(value.max(), 4)}"
+        least, most = unit.number(value.min(), 4), unit.number(value.max(), 4)
+        return f"all {least}" if least == most else f"from {least} to {most}"
     error = value - nominal
     if nominal.all():
         error = 100 * error / np.abs(nominal)
-        return f"error {error.min():+.2f} to {error.max():+.2f} %"
+        return f"error {error.min():+z.2f} to {error.max():+z.2f} %"
     return f"error {unit.number(error.min(), 2)} to {unit.number(error.max(), 2)}"
 
 

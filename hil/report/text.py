@@ -77,7 +77,7 @@ class Unit:
         spread = uncertainty * self.factor
         if not 1e-7 < spread < math.inf:
             return self.number(value, 6)
-        return f"{value * self.factor:.{max(1 - math.floor(math.log10(spread)), 0)}f}"
+        return f"{value * self.factor:z.{max(1 - math.floor(math.log10(spread)), 0)}f}"
 
     def reading(self, value: float, uncertainty: float) -> str:
         spread = f" ± {self.to_uncertainty(uncertainty, uncertainty)}" if uncertainty else ""

@@ -36,7 +36,7 @@ def test_a_band_shows_its_worst_points_limits(script):
     run = script().test("t", "imax").measure("imax", 0.0309, nominal=0.03, code=2)
     folder = run.measure("imax", 0.00096, nominal=0.001, code=1).done().end()
     assert table(folder, "imax", "min", "typ", "max", "where", "band", "spread") == [
-        ("0.95", "1", "1.05", "code=1", "nominal ± 5 %", "worst of 2; error -4.00 to +3.00 %")
+        ("0.95", "1", "1.05", "code=1", "nominal ± 5 %", "2 points, error -4.00 to +3.00 %")
     ]
 
 
@@ -59,9 +59,9 @@ def test_a_search_that_found_nothing_fails_beside_its_limits(script):
         "verdict": "fail",
     }
     folder = run.write("measurement", **missed, behaviour=True).done("fail").end()
-    assert table(folder, "wait", "min", "spread", "verdict") == [
-        ("7", "", "pass"),
-        ("30", "no value at 1 point", "fail"),
+    assert table(folder, "wait", "min", "measured", "verdict") == [
+        ("7", "8", "pass"),
+        ("30", "no value", "fail"),
     ]
 
 
@@ -87,7 +87,7 @@ def test_the_page_says_what_is_unusual_about_a_run(script):
 
 def test_a_band_is_drawn_with_its_error(mixed):
     (svg,) = drawings(mixed, "imax")
-    assert {"IMAX (mA)", "error (%)", "code", "OUT0", "OUT1", "SIMULATED"} <= set(svg.itertext())
+    assert {"IMAX (mA)", "error (% of nom.)", "code", "OUT0", "OUT1", "SIMULATED"} <= set(svg.itertext())
 
 
 def test_corners_are_drawn_unasked(script):
