@@ -5,7 +5,7 @@ from hil.lab.fixtures.al588x import SHUTDOWN_SECONDS
 from hil.lab.fixtures.al588x_slow_i2c import SlowI2c
 
 from hil import Reading, find_threshold
-from hil.chips.al588x import i2c_address
+from hil.chips.al588x import Register, i2c_address
 
 VIO = 1.8
 STEP_VOLTS = 0.008
@@ -39,20 +39,32 @@ def test_an_enable_turns_between_its_levels(board, verify, net):
         check_input(verify, "control", net, pin, seen_high)
 
 
-@pytest.mark.parametrize(
-    ("net", "group"), [("INT_SEL", "control"), ("SPISDA_ADDR0", "bus"), ("SPISCL_ADDR1", "bus")]
-)
-def test_a_strap_turns_between_its_levels(board, verify, net, group):
-    """A high strap takes the chip off its lowest address. VIN dips each time, in case straps are latched."""
+def check_strap(board, verify, group, net, seen_high):
+    """VIN dips at each level, in case the chip reads its straps only as it starts."""
     normal = board.supply.volts
 
-    def seen_high():
+    def seen_high_from_the_start():
         board.set_supply(0.0)
         board.set_supply(normal)
-        return not board.i2c.probe(i2c_address())
+        return seen_high()
 
     with board.force(net, volts=0.0, limit=LIMIT_AMPS) as pin:
-        check_input(verify, group, net, pin, seen_high)
+        check_input(verify, group, net, pin, seen_high_from_the_start)
+
+
+@pytest.mark.parametrize("net", ["SPISDA_ADDR0", "SPISCL_ADDR1"])
+def test_an_address_strap_turns_between_its_levels(board, verify, net):
+    """A high strap takes the chip off its lowest address."""
+    check_strap(board, verify, "bus", net, lambda: not board.i2c.probe(i2c_address()))
+
+
+def test_int_sel_turns_between_its_levels(board, verify):
+    """High, it makes an SPI read work. I2C cannot tell, since a chip on SPI would drive SDA against it."""
+    board.restart_on_spi()
+    board.rail("VIO").set(VIO)
+    board.set_relays("high:INT_SEL", actuated=False)
+    known = {Register.DEVICE_CONFIG1: board.variant.defaults[Register.DEVICE_CONFIG1]}
+    check_strap(board, verify, "control", "INT_SEL", lambda: not board.registers_unlike(known))
 
 
 @pytest.mark.parametrize("net", ["SPICS_SCL", "SPISDO_SDA"])
@@ -79,7 +91,7 @@ def test_a_bus_line_turns_between_its_levels(board, verify, net):
 
 
 def test_sda_is_low_enough_with_5_ma(board, verify):
-    """While the chip acknowledges, the SMU adds to the pull-up's current, and the result is scaled to 5 mA."""
+    """While the chip acknowledges, the SMU adds to the pull-up's current. The result is scaled to 5 mA."""
     net, added = "SPISDO_SDA", Reading(0.0044, 2e-6, "A")
     with (
         SlowI2c(board, board.address).in_acknowledge(),
@@ -87,4 +99,4 @@ def test_sda_is_low_enough_with_5_ma(board, verify):
     ):
         volts = pin.voltage(allow_compliance=True)
     amps = added + (board.rail("VIO").voltage() - volts) / board.resistance(f"pull-up:{net}")
-    verify("logic_levels", volts * (Reading(0.005, unit="A") / amps), case="vsda", channel=net)
+    verify("logic_levels", volts * (Reading(0.005, unit="A") / amps), case="sda_low", channel=net)

@@ -23,7 +23,7 @@ def test_every_register_wakes_with_its_default(board, verify, one_by_one):
 
 @pytest.mark.claim("register_access")
 def test_every_writable_bit_is_its_own(board, verify, one_by_one):
-    """A March C- memory test finds stuck bits and aliases between registers; backgrounds, those within one."""
+    """March C- finds stuck bits and aliases between registers, and the backgrounds those within one."""
     writable, defaults = board.variant.writable, board.variant.defaults
     wrong_bits = dict.fromkeys(writable, 0)
 

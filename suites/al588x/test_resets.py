@@ -1,12 +1,15 @@
-"""What each kind of reset keeps and clears, and how soon the chip follows EN."""
+"""What each kind of reset keeps and clears, and how long RSTn and EN take to act."""
 
 import pytest
 from hil.lab.fixtures.al588x import SHUTDOWN_SECONDS
-from hil.lab.fixtures.al588x_slow_i2c import SDA_IN, SlowI2c
+from hil.lab.fixtures.al588x_slow_i2c import SlowI2c
 
-from hil import NackError, Reading, find_threshold
+from hil import I2c, NackError, NotFound, Reading, find_threshold
+from hil.chips.al588x import Register
 
 RECOVERY_SECONDS = 0.005
+PULSE_DOUBT_SECONDS = 0.1e-6
+"""The adapter's pin writes and the level shifter's edges."""
 
 
 def check_reset(board, verify, claim, reset):
@@ -18,74 +21,91 @@ def check_reset(board, verify, claim, reset):
     verify.equal(claim, board.registers_unlike(board.variant.defaults), set(), "the registers not reset")
 
 
+def shortest_time(enough, least, most, step):
+    """The least time that is `enough`, where each trial starts afresh."""
+    if enough(least):
+        return Reading(least / 2, least / 2, "s")
+    trials = []
+
+    def choose(seconds):
+        trials.append(seconds)
+        # The adapter counts a long time in up to 4096 equal steps.
+        return Reading(seconds, PULSE_DOUBT_SECONDS + seconds / 4096, "s")
+
+    return find_threshold(choose, lambda: enough(trials[-1]), least, most, step=step)
+
+
+def shortest_interface_reset(board, net, most, step):
+    """The pulse comes while the chip holds SDA low to acknowledge, and must make it let go."""
+    bus, held = SlowI2c(board, board.address), []
+
+    def lets_go(seconds):
+        with bus.in_acknowledge():
+            held.append(bus.sda_low())
+            board.line(net).pulse(False, seconds)
+            board.wait(RECOVERY_SECONDS)
+            return not bus.sda_low()
+
+    shortest = shortest_time(lets_go, step, most, step)
+    return shortest if all(held) else NotFound(unit="s", reason="the chip did not acknowledge")
+
+
 @pytest.mark.claim("soft_reset")
 def test_the_reset_register_restores_the_defaults(board, verify):
     """Every writable register is changed first."""
     check_reset(board, verify, "soft_reset", board.chip.reset)
 
 
+@pytest.mark.claim("rstn_short")
+def test_a_short_rstn_pulse_resets_only_the_interface(board, verify):
+    """Find the shortest pulse that does. None of them, nor one of 19 ms, may touch the registers."""
+    written = board.leave_defaults()
+    verify("rstn_short", shortest_interface_reset(board, "RSTn", 2.5e-3, 10e-6))
+    board.line("RSTn").pulse(False, 0.019)
+    board.wait(RECOVERY_SECONDS)
+    verify.equal("rstn_short", board.registers_unlike(written), set(), "the registers lost")
+    verify.equal("rstn_short", board.lit(), set(board.channels), "the LEDs still lit")
+
+
 @pytest.mark.claim("rstn_long")
 def test_a_long_rstn_pulse_restores_the_defaults(board, verify):
-    """21 ms, timed by the adapter."""
-    check_reset(board, verify, "rstn_long", lambda: board.line("RSTn").pulse(False, 0.021))
+    """Find the shortest pulse that clears one register, and then see a long one clear them all."""
+    mark = {Register.BANK_A_COLOR: 0x5A}
 
-
-@pytest.mark.claim("rstn_short")
-@pytest.mark.parametrize("seconds", [0.00105, 0.019])
-def test_a_short_rstn_pulse_resets_only_the_interface(board, verify, seconds):
-    """The pulse comes while the chip holds SDA low to acknowledge, and must make it let go."""
-    written, bus = board.leave_defaults(), SlowI2c(board, board.address)
-    with bus.in_acknowledge():
-        before = bus.sda_low()
+    def forgets(seconds):
+        board.chip.write_registers(mark)
         board.line("RSTn").pulse(False, seconds)
-        after = bus.sda_low()
-    board.wait(RECOVERY_SECONDS)
-    verify.equal("rstn_short", (before, after), (True, False), "SDA low before and after", pulse=seconds)
-    verify.equal("rstn_short", board.registers_unlike(written), set(), "the registers lost", pulse=seconds)
-    verify.equal("rstn_short", board.lit(), set(board.channels), "the LEDs still lit", pulse=seconds)
+        board.wait(RECOVERY_SECONDS)
+        return bool(board.registers_unlike(mark))
+
+    verify("rstn_long", shortest_time(forgets, 0.1e-3, 40e-3, 0.1e-3))
+    check_reset(board, verify, "rstn_long", lambda: board.line("RSTn").pulse(False, SHUTDOWN_SECONDS))
 
 
 @pytest.mark.claim("enable_timing")
-def test_en_low_restores_the_defaults(board, verify):
-    """26 ms, timed by the adapter."""
+def test_en_low_resets_the_interface_and_then_the_chip(board, verify):
+    """Find the shortest pulse that frees the bus. One of 26 ms must restore the defaults."""
+    verify("enable_timing", shortest_interface_reset(board, "EN", 8e-6, 0.125e-6), case="interface_reset")
     check_reset(board, verify, "enable_timing", lambda: board.line("EN").pulse(False, 0.026))
-
-
-@pytest.mark.claim("enable_timing")
-def test_en_low_resets_the_interface_at_once(board, verify):
-    """EN falls while the chip holds SDA low to acknowledge, and 3 µs later it must have let go."""
-    bus = SlowI2c(board, board.address)
-    with bus.in_acknowledge():
-        before = bus.sda_low()
-        # The second 3 µs lets the pull-up raise SDA.
-        batch = board.port.batch().set(board.line("EN").name, False).wait(3e-6).wait(3e-6)
-        released = batch.read(SDA_IN)
-        batch.run()
-    verify.equal("enable_timing", (before, not released.value), (True, False), "SDA low before and after")
 
 
 @pytest.mark.claim("enable_timing")
 def test_the_chip_answers_soon_after_en_rises(board, verify):
     """The adapter raises EN, waits and sends the address, all from one buffer."""
-    enable, delays = board.line("EN"), []
+    enable, bus = board.line("EN"), I2c(board.port, 400e3)
 
-    def shut_down(delay):
+    def answers_after(seconds):
         enable.set(False)
         board.wait(SHUTDOWN_SECONDS)
-        delays.append(delay)
-        return Reading(delay, unit="s")
-
-    def answers():
-        batch = board.port.batch().set(enable.name, True).wait(delays[-1])
-        board.i2c.queue(batch, board.address, b"")
+        batch = board.port.batch().set(enable.name, True).wait(seconds)
+        bus.queue(batch, board.address, b"")
         try:
             batch.run()
         except NackError:
             return False
         return True
 
-    soonest = shut_down(1e-6)
-    if not answers():
-        soonest = find_threshold(shut_down, answers, soonest.value, 2e-3, step=4e-6)
-    # To be heard, the chip must be awake for the START, which follows the wait within a clock.
-    verify("enable_timing", soonest.widened(1 / board.i2c.frequency))
+    # The chip may need to be awake for the START, or only for the end of the address.
+    address = 10 / bus.frequency
+    soonest = shortest_time(answers_after, 4e-6, 2e-3, 4e-6)
+    verify("enable_timing", (soonest + address / 2).widened(address / 2), case="ready")

@@ -56,7 +56,7 @@ class Variant:
     def writable(self) -> Mapping[int, int]:
         """The bits that keep what is written to them, by register."""
         channels = self.channel_bits(self.channels)
-        bits = {
+        bits: dict[int, int] = {
             Register.DEVICE_CONFIG0: registers.CHIP_ENABLE,
             Register.DEVICE_CONFIG1: sum(Option),
             **spread(self.module_bits(self.modules), registers.BANK_ENABLES),
