@@ -94,7 +94,7 @@ def test_a_low_output_counts_as_an_open_led(board, verify):
 def test_an_output_near_the_supply_counts_as_a_shorted_led(board, verify):
     """Raise the outputs towards VIN until each channel's short bit sets."""
     trips, error = trip_voltages(board, "short", board.supply.volts - 1.5, board.supply.volts)
-    vin = board.voltage("VIN")
+    vin = board.voltage("SUPPLY")
     for channel, volts in trips.items():
         verify("short_threshold", vin - (volts + error), channel=channel)
 

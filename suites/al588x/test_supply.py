@@ -3,14 +3,15 @@
 import pytest
 from hil.lab.fixtures.al588x import SHUTDOWN_SECONDS
 
-from hil import Reading, find_threshold
+from hil import Edge, NotFound, edge_time
 from hil.chips.al588x import Option
 
 LONG_IDLE_SECONDS = 0.1
+SHUNT_LAG_SECONDS = 0.1e-3
 
 
-def supply_current(board, speed="normal"):
-    return board.supply.current(speed, allow_compliance=True)
+def supply_current(board):
+    return board.supply.current(allow_compliance=True)
 
 
 def go_dark(board):
@@ -66,40 +67,31 @@ def test_power_save_draws_little(board, verify):
 
 @pytest.mark.claim("power_save_entry")
 def test_power_save_starts_when_idle_and_ends_on_a_command(board, verify):
-    """The supply current tells the mode. Each trial lights an LED, darkens it, waits and reads once."""
-    chip, channel, clock = board.chip, board.channels[0], board.clock
+    """Through a shunt, VIN rises on the scope when the supply current drops. The bus is the trigger."""
+    chip, variant, supply = board.chip, board.variant, board.supply.volts
+    led = (variant.color_register(board.channels[0]), variant.brightness_register(0))
     go_dark(board)
     board.wait(LONG_IDLE_SECONDS)
-    awake = supply_current(board, "fast").value
-    doubts = []
+    awake = supply_current(board).value
+    between_modes = supply - awake * board.resistance("shunt").value / 2
 
-    def asleep():
-        return supply_current(board, "fast").value < awake / 2
-
-    def light(value):
-        chip.set_colors({channel: value})
-        chip.set_brightness({0: value})
-
-    def idle_for(seconds):
-        light(0xFF)
-        light(0)
-        board.wait(seconds)
-        return Reading(seconds, unit="s")
-
-    def asleep_by_now():
-        began = clock.now()
-        answer = asleep()
-        doubts.append(clock.now() - began)
-        return answer
-
+    chip.write_registers(dict.fromkeys(led, 0xFF))
     chip.set_option(Option.POWER_SAVE, True)
-    light(0xFF)
     board.wait(LONG_IDLE_SECONDS)
-    verify.equal("power_save_entry", asleep(), False, "asleep with an LED on")
-    waited = find_threshold(idle_for, asleep_by_now, 0.0, 0.064, step=0.0005)
-    # The mode may have changed at any time in the reading that followed the wait.
-    reading = sorted(doubts)[len(doubts) // 2]
-    verify("power_save_entry", (waited + reading / 2).widened(reading / 2))
-    idle_for(LONG_IDLE_SECONDS)
-    chip.flags()
-    verify.equal("power_save_entry", asleep(), False, "asleep after a command")
+    verify.equal("power_save_entry", supply_current(board).value < awake / 2, False, "asleep with an LED on")
+
+    with board.relays("shunt"), board.probe("VIN", "SPICS_SCL") as scope:
+
+        def vin_after(command, seconds):
+            span, clock = {"VIN": (supply - 0.6, supply + 0.1)}, Edge("SPICS_SCL", 1.5, rising=False)
+            return scope.capture(seconds, 20e-6, span=span, trigger=clock, before=1e-3, stimulus=command)[0]
+
+        darkened = vin_after(lambda: chip.write_registers(dict.fromkeys(led, 0)), 0.05)
+        commanded = vin_after(chip.flags, 0.01)
+    # The LED went dark with the first of the two writes or with the second.
+    write = 30 / board.i2c.frequency
+    entry = edge_time(darkened, between_modes, rising=True) - 1.5 * write
+    verify("power_save_entry", entry.widened(write / 2 + SHUNT_LAG_SECONDS))
+    woke = not isinstance(edge_time(commanded, between_modes, rising=False), NotFound)
+    verify.equal("power_save_entry", woke, True, "awake after a command")
+    verify.plot_traces("power_save_entry", "VIN through the shunt", {"VIN": darkened}, unit="ms")
