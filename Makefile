@@ -21,8 +21,8 @@ qualify: .venv/.installed
 	$(BIN)/hil qualify
 
 # Measure speed and memory beside the peers.
-bench: .venv/.installed-bench
-	$(BIN)/python -m benchmarks
+bench: .venv-bench/.installed
+	.venv-bench/bin/python -m benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -35,6 +35,8 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable ".[dev,labgrid]"
 	touch $@ .venv/.installed
 
-.venv/.installed-bench: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[bench]"
-	touch $@ .venv/.installed
+# Apart from the rest, so that no development plugin slows pytest's start on either side.
+.venv-bench/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --editable ".[bench]"
+	touch $@

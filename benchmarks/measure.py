@@ -1,0 +1,54 @@
+"""What the benchmarks share: a row of the table, and the cost of a whole process."""
+
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    work: str
+    ours: str
+    beside: str
+    ratio: float | None
+    """Ours over the peer's."""
+    target: str
+    met: bool
+
+
+class Cost(NamedTuple):
+    seconds: float
+    mebibytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3g} s, {self.mebibytes:.0f} MiB"
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
+
+
+def python(*arguments: str, folder: Path, repeats: int = 1) -> Cost:
+    """The median wall time and peak memory of a Python process that must succeed."""
+    costs = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        process = subprocess.Popen([sys.executable, *arguments], cwd=folder, stdout=subprocess.DEVNULL)
+        peak = math.nan
+        if hasattr(os, "wait4"):
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
+            peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        if process.wait():
+            raise RuntimeError(f"{' '.join(arguments)} ended with status {process.returncode}")
+        costs.append((time.perf_counter() - started, peak))
+    return Cost(*map(statistics.median, zip(*costs, strict=True)))

@@ -1,0 +1,67 @@
+"""The suites measure and do not echo, and no test leans on another."""
+
+from random import Random
+
+import pandas
+import pytest
+
+from hil.catalogue import load_datasheet
+from hil.claims.datasheet import parameter_of
+from hil.qualify.trials import Scope, Trial, run_trials
+from hil.twin.catalogue import chip_twin
+from hil.twin.part import Part
+
+CHIPS = ("al5887q", "al58818q", "thl3501", "al58263q", "lds8161", "lds8141")
+
+
+def single_values(chip):
+    """Each single-valued limit with a seeded value between the twin's typical one and a limit."""
+    parameters = chip_twin(chip).parameters
+    for name, claim in load_datasheet(chip).claims.items():
+        for case, limits in claim.numeric_limits.items():
+            if not (limits.is_band or limits.derived_from or claim.unmeasurable):
+                parameter = parameter_of(name, case, limits)
+                random = Random(f"{chip} {name} {case}")
+                typical = parameters[parameter].typical
+                limit = random.choice([each for each in (limits.min, limits.max) if each is not None])
+                yield name, case, parameter, typical + random.uniform(0.4, 0.7) * (limit - typical)
+
+
+@pytest.mark.parametrize("chip", CHIPS)
+def test_every_value_that_is_set_is_recovered_within_its_uncertainty(chip):
+    cases = list(single_values(chip))
+    trials = [Trial(name, Part(0, {parameter: value}), (name,)) for name, _, parameter, value in cases]
+    missed = {}
+    for (name, case, parameter, value), outcome in zip(cases, run_trials(Scope(chip), trials), strict=True):
+        points = [point for point in outcome.points if (point.claim, point.case) == (name, case)]
+        # A matching claim's value is that of one channel, and every other claim's is that of all.
+        enough = any if name.endswith("channel_match") else all
+        if outcome.errors or not points or not enough(abs(p.value - value) <= p.uncertainty for p in points):
+            missed[f"{name} {case} ({parameter}={value:g})"] = outcome.errors or points[:3]
+    assert cases
+    assert not missed
+
+
+def test_the_suites_pass_in_a_shuffled_order(hil, tmp_path):
+    (tmp_path / "shuffle.py").write_text(
+        "import random, pytest\n"
+        "@pytest.hookimpl(trylast=True)\n"
+        "def pytest_collection_modifyitems(items):\n"
+        "    random.Random(1).shuffle(items)\n"
+        "    items.sort(key=lambda item: item.callspec.params['hil_target'].chip)\n",
+        encoding="utf-8",
+    )
+    result = hil("run", "-p", "shuffle", "--seed", "3", "--out", "out")
+    assert result.returncode == 0, result.stdout
+    verdicts = pandas.read_csv(tmp_path / "out/claims.csv").verdict.value_counts()
+    assert verdicts["pass"] >= 240
+    assert set(verdicts.index) <= {"pass", "skipped"}
+
+
+def test_the_same_suites_pass_on_the_budget_rack_or_say_what_it_lacks(hil, tmp_path):
+    result = hil("run", "--rack", "twin-budget", "--chip", "al58818q", "--chip", "lds8141", "--out", "out")
+    assert result.returncode == 0, result.stdout
+    claims = pandas.read_csv(tmp_path / "out/claims.csv").set_index(["chip", "claim"])
+    assert set(claims.verdict) == {"pass", "skipped"}
+    assert claims.verdict["al58818q", "imax_table"] == "pass"
+    assert "has no forcer" in claims.reason["al58818q", "otp_threshold"]
