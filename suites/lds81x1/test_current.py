@@ -6,7 +6,7 @@ import pytest
 from hil.lab.fixtures.lds81x1 import HEADROOM_VOLTS, LIT_AMPS
 
 from hil import NotFound, Reading, deviations_from_mean, find_threshold
-from hil.chips.lds81x1 import bank_of
+from hil.chips.lds81x1 import Register, bank_of
 from hil.chips.lds81x1.codes import FULL_SCALE, current_of
 
 
@@ -28,7 +28,8 @@ def test_every_code_of_every_bank(board, verify):
             for code in range(256):
                 board.chip.set_current(current_of(code), bank_of(channel))
                 board.settle()
-                currents.append(sourced(pin))
+                # Above 10 mA a fast reading is too noisy to show one step.
+                currents.append(sourced(pin, "fast" if current_of(code) < 10e-3 else "normal"))
             board.chip.enable([])
         for code, current in enumerate(currents):
             verify("current_dac", current, nominal=current_of(code), channel=channel, code=code)
@@ -138,4 +139,9 @@ def test_input_current_at_the_heaviest_loads(board, verify):
     with board.relays(*(f"short:{channel}" for channel in board.channels)):
         board.light(full_scale)
         verify("current_limit", board.supply.current("fast", allow_compliance=True), case="shorted")
-        board.chip.enable([])
+        # A part that pulls the supply down resets itself, and then draws very little.
+        board.settle()
+        running = board.chip.answers() and board.chip.read_block(Register.DIMMING, 1)[0] == FULL_SCALE
+        verify.equal("current_limit", running, True, "still set up after the short")
+        if running:
+            board.chip.enable([])

@@ -127,9 +127,9 @@ def test_an_offset_moves_the_curve(board, verify):
 
 @pytest.mark.claim("calibration")
 def test_calibration(board, verify):
-    """After it, an LED at room temperature is not de-rated by a table that starts at 40 °C."""
+    """After it, the LED reads within 10 °C of the room: below a table's start, and past it with an offset."""
     board.prepare_sensing()
-    board.chip.load_derating(dict.fromkeys(codes.TABLE_CELSIUS[3:], 4))
+    board.chip.load_derating(dict.fromkeys(codes.TABLE_CELSIUS[2:], 4))
     before = settings_of(board.chip)
     board.chip.request_calibration()
     board.wait(LONGEST_RAMP_SECONDS)
@@ -139,6 +139,6 @@ def test_calibration(board, verify):
         board.light(SCOPE_AMPS, [CHANNEL], BRIGHT)
         dimmer = Dimmer(Watched(board, scope, CHANNEL))
         verify.equal("calibration", dimmer.lost_after_sensing(), 0, "codes lost at room temperature")
-        board.chip.set_temperature_offset(35)
-        verify.equal("calibration", dimmer.lost_after_sensing() > 0, True, "de-rating 35 °C further up")
+        board.chip.set_temperature_offset(20)
+        verify.equal("calibration", dimmer.lost_after_sensing() > 0, True, "de-rating 20 °C further up")
         board.chip.enable([])

@@ -7,6 +7,7 @@ from hil.lab.fixtures.lds81x1 import BUS_HERTZ, LONGEST_RAMP_SECONDS, SCOPE_AMPS
 from hil import Edge, NotFound, Reading, find_edges, find_threshold
 from hil.chips.lds81x1 import Register
 from hil.chips.lds81x1.codes import FULL_SCALE
+from hil.chips.lds81x1.driver import WAKE_SECONDS
 from hil.chips.lds81x1.registers import Control
 
 MOST_FED_AMPS = 45e-3
@@ -55,15 +56,19 @@ def test_shutdown_current(board, verify):
 
 @pytest.mark.claim("en_levels")
 def test_enable_levels(board, verify):
-    """The chip is on when it answers. Each level is held for as long as a soft stop may take."""
-    top = min(board.supply.volts, 2.5)
-    with board.force_enable(0.0) as pin:
+    """The chip is on when it answers. After a fall it gets as long as a soft stop may take."""
+    top = min(board.supply.volts, 2.0)
+    level = 0.0
+    with board.force_enable(level) as pin:
 
         def apply(volts):
-            return pin.set(volts, settle=LONGEST_RAMP_SECONDS)
+            nonlocal level
+            settle = LONGEST_RAMP_SECONDS if volts < level else 3 * WAKE_SECONDS
+            level = volts
+            return pin.set(volts, settle)
 
-        rising = find_threshold(apply, board.chip.answers, 0.0, top, step=0.01)
-        falling = find_threshold(apply, lambda: not board.chip.answers(), top, 0.0, step=0.01)
+        rising = find_threshold(apply, board.chip.answers, 0.0, top, step=0.02)
+        falling = find_threshold(apply, lambda: not board.chip.answers(), top, 0.0, step=0.02)
     verify("en_levels", rising, case="vih")
     verify("en_levels", falling, case="vil")
 

@@ -62,6 +62,7 @@ def test_what_clears_the_flag(board, verify):
         with board.unpowered():
             pass
 
+    board.thermal.reach(25)
     for name, clear in {"reset": board.chip.reset, "shutdown": shutdown, "power cycle": power_cycle}.items():
         board.start_sensing()
         board.light(TEST_AMPS)
