@@ -4,6 +4,7 @@ The datasheet does not say how colour times brightness is rounded. So these test
 than one step at a time, and take the steps from the scope and not from the registers.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -15,7 +16,7 @@ from hil.lab.suites.al588x.waveforms import (
     use_linear_scale,
 )
 
-from hil import NotFound, UnsupportedError, levels, transition_time
+from hil import NotFound, UnsupportedError, levels, mean, transition_time
 from hil.chips.al588x import CLOCKS_PER_PERIOD, DITHER_PERIODS, Option
 
 
@@ -31,11 +32,20 @@ def sweep_colors(board, brightness, colors, interval):
     return sweep
 
 
-def duty_step(sweep, period, steps_in_a_period):
+def duty_step(sweep, period):
     """The whole rise in duty over the number of times that it rose."""
     duties = [pulses.on_time(DITHER_PERIODS) / DITHER_PERIODS / period for pulses in sweep.values()]
-    rises = sum(later.value - duty.value > 0.5 / steps_in_a_period for duty, later in pairwise(duties))
+    rises = sum(later.value - duty.value > 0.5 / CLOCKS_PER_PERIOD for duty, later in pairwise(duties))
     return (duties[-1] - duties[0]) / rises if rises else NotFound(reason="the duty never rose")
+
+
+def dither_step(pulses):
+    """What one longer pulse in eight adds to the duty."""
+    widths = list(zip(extra_clocks(pulses), pulses.widths(), strict=False))
+    longer, shorter = ([width for extra, width in widths if bool(extra) == side] for side in (True, False))
+    if not longer:
+        return NotFound(reason="no pulse was longer than another")
+    return (mean(longer) - mean(shorter)) / DITHER_PERIODS / pulses.period(DITHER_PERIODS)
 
 
 def extra_clocks(pulses):
@@ -75,41 +85,37 @@ def test_without_dither_the_duty_moves_in_whole_clocks(board, verify):
     period = measure_period(board)
     board.chip.set_option(Option.DITHER, False)
     sweep = sweep_colors(board, 100, range(120, 132), 5e-9)
-    verify("pwm_resolution", duty_step(sweep, period, CLOCKS_PER_PERIOD), channel=board.channels[0])
+    verify("pwm_resolution", duty_step(sweep, period), channel=board.channels[0])
     cycles = {dither_cycle(pulses) for pulses in sweep.values()}
     verify.equal("pwm_resolution", cycles, {cycle_of(0)}, "the extra clocks in eight pulses")
 
 
 @pytest.mark.claim("dither_resolution", "dither_pattern")
 def test_dither_lengthens_adjacent_pulses_by_one_clock(board, verify):
-    """Each colour code adds about 0.8 of a dither step, so the sweep meets every dither value twice."""
-    period = measure_period(board)
-    sweep = sweep_colors(board, 12, range(200, 223), 2.5e-9)
-    step = duty_step(sweep, period, CLOCKS_PER_PERIOD * DITHER_PERIODS)
-    verify("dither_resolution", step, channel=board.channels[0])
-
+    """Each colour code adds about 0.8 of a dither step, so the sweep meets every dither value."""
+    first, what = board.channels[0], "the extra clocks in eight pulses"
+    sweep = sweep_colors(board, 12, range(200, 214), 10e-9)
     cycles = {color: dither_cycle(pulses) for color, pulses in sweep.items()}
     values = {color: cycle.count("1") for color, cycle in cycles.items()}
     for value in range(DITHER_PERIODS):
         seen = {cycle for color, cycle in cycles.items() if values[color] == value}
-        verify.equal(
-            "dither_pattern", seen, {cycle_of(value)}, "the extra clocks in eight pulses", dither=value
-        )
+        verify.equal("dither_pattern", seen, {cycle_of(value)}, what, channel=first, dither=value)
     moves = {(later - value) % DITHER_PERIODS for value, later in pairwise(values.values())}
-    verify.equal("dither_pattern", moves - {0}, {1}, "the moves of the dither value as the colour rises")
-
-    # Five long pulses can be told from three, and from five that are spread out.
-    color = min(values, key=lambda color: abs(values[color] - 5))
-    verify.plot_traces("dither_pattern", "Dithered pulses", {board.channels[0]: sweep[color].trace})
-    lengths = {
-        f"dither {values[color]}": list(enumerate(pulses.ends - pulses.starts))
-        for color, pulses in list(sweep.items())[:11]
+    verify.equal("dither_resolution", moves - {0}, {1}, "the steps of the dither value as the colour rises")
+    widths = {
+        f"dither {values[color]}": list(enumerate(each.ends - each.starts)) for color, each in sweep.items()
     }
-    verify.plot_lines("dither_pattern", "Pulse widths", lengths, x=("pulse", ""), y=("width", "ns"))
-    board.chip.set_colors(color)
-    for channel, pulses in led_pulses(board, board.channels, 10e-9).items():
-        what = "the extra clocks in eight pulses"
-        verify.equal("dither_pattern", dither_cycle(pulses), cycle_of(5), what, channel=channel, dither=5)
+    verify.plot_lines("dither_pattern", "Pulse widths", widths, x=("pulse", ""), y=("width", "ns"))
+
+    with verify.step("Dither value 5, closely on one channel and then on all"):
+        color = min(values, key=lambda color: abs(values[color] - 5))
+        board.chip.set_colors(color)
+        with board.fast_load() as scope:
+            closely = fast_pulses(scope, 1e-9)
+        verify("dither_resolution", dither_step(closely), channel=first)
+        verify.plot_traces("dither_pattern", "Dithered pulses", {first: sweep[color].trace})
+        for channel, pulses in led_pulses(board, board.channels, 10e-9).items():
+            verify.equal("dither_pattern", dither_cycle(pulses), cycle_of(5), what, channel=channel, dither=5)
 
 
 @pytest.mark.claim("rise_time")
@@ -121,6 +127,8 @@ def test_the_output_current_rises_quickly(board, verify):
         (trace,) = scope.capture(50e-6, 0.25e-9, span=FAST_LOAD_SPAN)
     if trace.scope_rise_time > 3e-9:
         raise UnsupportedError("the scope's own rise time hides an 8 ns edge; it needs 120 MHz or more")
+    # The levels come from the same trace, so the scope's gain error cancels and its noise is left.
+    trace = replace(trace, volts_uncertainty=trace.volts_uncertainty / 3)
     on, off = (level.value for level in levels(trace))
     rise = transition_time(trace, off - 0.1 * (off - on), off - 0.9 * (off - on))
     verify("rise_time", rise * (9 / 8), channel=channel)

@@ -4,12 +4,11 @@ import pytest
 from hil.lab.fixtures.al588x import SHUTDOWN_SECONDS
 from hil.lab.fixtures.al588x_slow_i2c import SlowI2c
 
-from hil import I2c, NackError, NotFound, Reading, find_threshold
+from hil import Edge, I2c, NackError, NotFound, Reading, find_pulses, find_threshold
 from hil.chips.al588x import Register
 
 RECOVERY_SECONDS = 0.005
-PULSE_DOUBT_SECONDS = 0.1e-6
-"""The adapter's pin writes and the level shifter's edges."""
+EXACT = Reading(0.0, unit="s")
 
 
 def check_reset(board, verify, claim, reset):
@@ -21,18 +20,34 @@ def check_reset(board, verify, claim, reset):
     verify.equal(claim, board.registers_unlike(board.variant.defaults), set(), "the registers not reset")
 
 
-def shortest_time(enough, least, most, step):
-    """The least time that is `enough`, where each trial starts afresh."""
+def shortest_time(enough, least, most, step, overhead=EXACT):
+    """The least time that is `enough`, where each trial starts afresh and lasts `overhead` too long."""
     if enough(least):
-        return Reading(least / 2, least / 2, "s")
+        half = (overhead + least) / 2
+        return half.widened(half.value)
     trials = []
 
     def choose(seconds):
         trials.append(seconds)
-        # The adapter counts a long time in up to 4096 equal steps.
-        return Reading(seconds, PULSE_DOUBT_SECONDS + seconds / 4096, "s")
+        # The adapter rounds a time up to its 30 MHz ticks, and a long one to 4096 equal steps.
+        return Reading(seconds, 34e-9 + seconds / 4096, "s")
 
-    return find_threshold(choose, lambda: enough(trials[-1]), least, most, step=step)
+    return find_threshold(choose, lambda: enough(trials[-1]), least, most, step=step) + overhead
+
+
+def pulse_overhead(board, net):
+    """The adapter's own commands lengthen a pulse by an unspecified time, so the scope measures it."""
+    asked, volts = 2e-6, board.rail("VIO").volts / 2
+    with board.probe(net) as scope:
+        (trace,) = scope.capture(
+            20e-6,
+            20e-9,
+            trigger=Edge(net, volts, rising=False),
+            before=2e-6,
+            stimulus=lambda: board.line(net).pulse(False, asked),
+        )
+    board.wait(RECOVERY_SECONDS)
+    return find_pulses(trace, volts, active_low=True).on_time(1) - asked
 
 
 def shortest_interface_reset(board, net, most, step):
@@ -46,7 +61,7 @@ def shortest_interface_reset(board, net, most, step):
             board.wait(RECOVERY_SECONDS)
             return not bus.sda_low()
 
-    shortest = shortest_time(lets_go, step, most, step)
+    shortest = shortest_time(lets_go, step, most, step, pulse_overhead(board, net))
     return shortest if all(held) else NotFound(unit="s", reason="the chip did not acknowledge")
 
 
