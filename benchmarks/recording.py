@@ -24,7 +24,7 @@ def phase(first):
     nominals = {f"current_{number}": 0.01 + number * 1e-8 for number in range(first, first + 1000)}
 
     @openhtf.PhaseOptions(name=f"phase_{first}")
-    @openhtf.measures(*(openhtf.Measurement(name).in_range(x * 0.95, x * 1.05) for name, x in nominals.items()))
+    @openhtf.measures(*(openhtf.Measurement(key).in_range(x * 0.95, x * 1.05) for key, x in nominals.items()))
     def measure(test):
         for name, nominal in nominals.items():
             test.measurements[name] = nominal * 1.001

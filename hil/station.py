@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import pyvisa
@@ -14,24 +15,30 @@ from hil.wiring.board import BoardFile
 from hil.wiring.rack import SERVED_ADAPTER_SCHEME, RackFile
 
 if TYPE_CHECKING:
+    from hil.twin.faults import BenchFault
     from hil.twin.rack import TwinRack
+
+PATIENCE_SECONDS = 1.0
+"""How long a silent instrument holds up the switching off of the next. Virtual time needs no such limit."""
 
 
 class Station:
     """A bench with one board on it. `twin` is its far end, if that is in this process."""
 
-    def __init__(self, rack: RackFile, board: BoardFile, part: Part) -> None:
+    def __init__(
+        self, rack: RackFile, board: BoardFile, part: Part, faults: Sequence[BenchFault] = ()
+    ) -> None:
         self.twin: TwinRack | None = None
         if rack.in_process:
             from hil.twin.instruments.visa import resource_manager
             from hil.twin.rack import TwinRack
 
-            self.twin = TwinRack(rack, board, part)
+            self.twin = TwinRack(rack, board, part, faults)
             self._manager = resource_manager(rack, self.twin.instruments)
             self.bench = Bench(rack, board, self.twin.clock, self._manager, self.twin.adapter)
         else:
             self._manager = _resource_manager(rack)
-            self.bench = Bench(rack, board, RealClock(), self._manager, _usb_backend(rack))
+            self.bench = Bench(rack, board, RealClock(), self._manager, _usb_backend(rack), PATIENCE_SECONDS)
 
     def close(self) -> list[str]:
         """Leave the rack safe. Gives what could not be made so."""

@@ -85,7 +85,8 @@ def _page(chip: str) -> str:
         f"Out of scope: {'; '.join(each.rstrip('.') for each in datasheet.out_of_scope)}.",
         *(["## Not measured", "\n".join(unmeasurable)] if unmeasurable else []),
         "## Board",
-        f"This board has never been built. The comments in [`fixtures/{chip}.toml`](../../fixtures/{chip}.toml) "
+        "This board has never been built. "
+        f"The comments in [`fixtures/{chip}.toml`](../../fixtures/{chip}.toml) "
         "say what to watch for. Relays are drawn at rest, and rails come up in the order of their numbers.",
         f"![Wiring of the {chip} board]({chip}.svg)",
         _table(("What", "Between", "Value or switch channel", "For each `<n>`"), _wiring(board)),
@@ -93,7 +94,8 @@ def _page(chip: str) -> str:
         "\n".join(f"- {each}" for each in errata),
         "## What the twin assumes",
         "\n".join(f"- {each}" for each in twin.assumptions),
-        "Good parts vary on these points, so that no verdict rests on them. The typical part takes the first answer.",
+        "Good parts vary on these points, so that no verdict rests on them. "
+        "The typical part takes the first answer.",
         _table(("The datasheet does not say", "Answers"), choices),
     ]
     return "\n\n".join(sections) + "\n"

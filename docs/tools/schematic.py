@@ -120,10 +120,12 @@ def schematic(board: BoardFile, pins: Collection[str]) -> str:
     width = MARGIN + CHIP_WIDTH + depth * STEP + 70
     return "\n".join(
         [
-            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{y}" font-family="sans-serif" font-size="11">',
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{y}" '
+            'font-family="sans-serif" font-size="11">',
             "<style>path{fill:none;stroke:#234}.note{fill:#567;font-size:10px}</style>",
             f'<rect width="{width}" height="{y}" fill="#fff"/>',
-            f'<rect x="{MARGIN}" y="{MARGIN}" width="{CHIP_WIDTH}" height="{y - 2 * MARGIN}" fill="#eef3f8" stroke="#234"/>',
+            f'<rect x="{MARGIN}" y="{MARGIN}" width="{CHIP_WIDTH}" height="{y - 2 * MARGIN}" '
+            'fill="#eef3f8" stroke="#234"/>',
             f'<text x="{2 * MARGIN}" y="{MARGIN + 24}" font-size="16">{escape(board.chip.upper())}</text>',
             *drawn,
             "</svg>\n",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -30,6 +31,8 @@ ROLES: dict[Role, type[Instrument]] = {
     "switch": Switch,
     "forcer": Forcer,
 }
+
+ROOM_CELSIUS = (15.0, 35.0)
 
 T = TypeVar("T", bound=Instrument)
 
@@ -107,6 +110,13 @@ class Bench:
         for instrument in self.instruments.values():
             instrument.prepare()
         self.check_modules()
+        forcer = self.instruments.get("forcer")
+        # A run that died may have left the part hot or frozen.
+        if (
+            isinstance(forcer, Forcer)
+            and not ROOM_CELSIUS[0] <= forcer.measure_temperature().value <= ROOM_CELSIUS[1]
+        ):
+            self.temperature = math.nan
         self.identities["adapter"] = self.port.identity
         self.ready = True
 
@@ -143,7 +153,8 @@ class Bench:
         Gives the problems by role.
         """
         self.ready = False
-        self.temperature = None
+        if self.temperature is not None:
+            self.temperature = math.nan
         shutdown = Shutdown(self._patience)
         rest: list[Role] = ["psu", "supply_smu", "forcer", "switch", "scope", "dmm"]
 
@@ -185,7 +196,8 @@ class Bench:
     def _release_adapter(self) -> None:
         if self._port is not None:
             with suppress(BenchError):
-                return self._port.release_all()
+                self._port.release_all()
+                return
             # Opening it again resets it, which lets go of the pins even if it takes no command.
             self._close_adapter()
         self.port.release_all()

@@ -10,8 +10,9 @@ from hil.bench.ratings import RatingGuard
 from hil.bench.roles import Dmm, Scope, Speed
 from hil.bench.routing import Router
 from hil.bench.thermal import AMBIENT_CELSIUS, Thermal
-from hil.bus.port import Line, Port
-from hil.core.errors import SuiteError, unknown
+from hil.bus.batch import Line
+from hil.bus.port import Port
+from hil.core.errors import BenchError, SuiteError, unknown
 from hil.core.reading import Reading
 
 
@@ -45,17 +46,23 @@ class Board:
 
     @contextmanager
     def powered(self) -> Iterator["Board"]:
-        """Up at its corner for one test, and down again whatever happens."""
+        """Up at its corner for one test, and down again.
+
+        After a bench error or Ctrl-C the bench is left not ready, for its owner's quicker `make_safe`.
+        """
         try:
-            self._reach_corner_temperature()
+            self.reach_corner_temperature()
             self.power_up()
             self.self_check()
             yield self
+        except (BenchError, KeyboardInterrupt):
+            self._bench.ready = False
+            raise
         finally:
             if self._bench.ready:
                 self._leave()
 
-    def _reach_corner_temperature(self) -> None:
+    def reach_corner_temperature(self) -> None:
         wanted, now = self._corner_temperature, self._bench.temperature
         if wanted is None and now is not None:
             wanted = AMBIENT_CELSIUS
@@ -64,8 +71,10 @@ class Board:
 
     def _leave(self) -> None:
         self._bench.ready = False
+        # Switching a source off also shows whether it was reset since it was last used.
         self._power.down()
         self._router.open(self._router.closed)
+        self.thermal.check_held()
         home = AMBIENT_CELSIUS if self._corner_temperature is None else self._corner_temperature
         if self._bench.temperature not in (None, home):
             self.thermal.head_for(home)
@@ -80,6 +89,16 @@ class Board:
     def power_down(self) -> None:
         """Lines released, then rails down in reverse order. Relays stay, so they can be moved cold."""
         self._power.down()
+
+    @property
+    def open_blocks(self) -> int:
+        """The `with` blocks that have not ended. One that an error cuts short leaves its source on."""
+        return self._router.open_blocks
+
+    @property
+    def relays_moved(self) -> set[int]:
+        """The channels closed so far. The set goes on growing."""
+        return self._router.moved
 
     def wait(self, seconds: float) -> None:
         self.clock.sleep(seconds)

@@ -20,6 +20,7 @@ class Router:
         self.closed: set[int] = set()
         self.moved: set[int] = set()
         """Every channel that the test has closed."""
+        self.open_blocks = 0
 
     def relay_channels(self, names: Iterable[str]) -> list[int]:
         relays = self._board.relays
@@ -52,13 +53,15 @@ class Router:
     def closing(self, channels: Iterable[int]) -> Iterator[None]:
         """After an error the channels stay as they are: a source may be live, and the bench goes safe."""
         own = set(channels) - self.closed
+        self.open_blocks += 1
         self.close(own)
         yield
         self.open(own)
+        self.open_blocks -= 1
 
     def route(self, terminal: str, net: str) -> list[int]:
         """The channels that join an instrument's terminal to a net."""
-        found = self._find_route(terminal, net)
+        found = self.find_route(terminal, net)
         if found is None:
             raise self._unreachable(terminal, net)
         return found
@@ -66,7 +69,7 @@ class Router:
     def scope_routes(self, nets: Sequence[str]) -> dict[int, list[int]]:
         """A scope channel for each net, in order. Probes on the board beat the matrix, which is slow."""
         routes = {
-            (each, net): self._find_route(f"scope{each}", net) for each in _SCOPE_CHANNELS for net in nets
+            (each, net): self.find_route(f"scope{each}", net) for each in _SCOPE_CHANNELS for net in nets
         }
         plans = []
         for channels in permutations(_SCOPE_CHANNELS, len(nets)):
@@ -85,7 +88,7 @@ class Router:
             plans, key=lambda plan: sum(each // 1000 in matrix for path in plan.values() for each in path)
         )
 
-    def _find_route(self, terminal: str, net: str) -> list[int] | None:
+    def find_route(self, terminal: str, net: str) -> list[int] | None:
         ends = ((terminal, net), (net, terminal))
         if any(link in ends for link in self._board.wires):
             return []

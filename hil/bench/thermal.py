@@ -11,6 +11,7 @@ from hil.core.reading import NotFound, Reading
 
 AMBIENT_CELSIUS = 25.0
 SETTLED_WITHIN_CELSIUS = 1.0
+STRAYED_CELSIUS = 5.0
 SOAK_SECONDS = 15.0
 LONGEST_WAIT_SECONDS = 600.0
 RAMP_CELSIUS_PER_SECOND = 0.5
@@ -82,6 +83,15 @@ class Thermal:
             last = now
         never = NotFound(unit="degC", reason=f"it had not happened by {last.value:.0f} °C")
         return {name: found.get(name, never) for name in events}
+
+    def check_held(self) -> None:
+        """A test at a corner never speaks to the forcer, so a reset or a lost air supply would go unseen."""
+        if (held := self._bench.temperature) is None:
+            return
+        if abs((celsius := self.read().value) - held) > STRAYED_CELSIUS:
+            raise InstrumentError(
+                f"forcer: reads {celsius:g} °C, and should have held {held:g} °C; check its air and its head"
+            )
 
     def _check_deadline(self, deadline: float, celsius: float) -> None:
         if self._bench.clock.now() > deadline:

@@ -53,7 +53,7 @@ def _covering(claim: str, tests: dict[str, list[str]]) -> list[str]:
 
 def _records(datasheet: Datasheet, tests: dict[str, list[str]]) -> Iterator[dict[str, Any]]:
     for name, claim in datasheet.claims.items():
-        record = {"chip": datasheet.chip, "claim": name} | claim.model_dump(mode="json")
+        record: dict[str, Any] = {"chip": datasheet.chip, "claim": name, **claim.model_dump(mode="json")}
         for case, limits in {"": claim, **claim.cases}.items():
             (record["cases"][case] if case else record).update(unit=limits.base_unit, shown_in=limits.unit)
         yield record | {"tests": _covering(name, tests)}

@@ -26,7 +26,11 @@ def main(args: argparse.Namespace) -> int:
 
         # What is not given again is as it was; what is given must agree, which the plugin checks.
         earlier = read_run(Path(args.resume)).start["options"]
-        flags = earlier["flags"] | {"out": None} | {flag: value for flag, value in flags.items() if value}
+        flags = (
+            earlier["flags"]
+            | dict.fromkeys(("out", "wait", "fault"))
+            | {flag: value for flag, value in flags.items() if value}
+        )
         arguments = [*arguments, *earlier["paths"]]
     _turn_parametric_defects_into_settings(flags)
     arguments = ["-q", "-rN", "--tb=no", *arguments]

@@ -49,6 +49,10 @@ class NoTriggerError(InstrumentError):
     """The scope saw no trigger in time."""
 
 
+class WiringError(BenchError):
+    """A relay does not do as it is told."""
+
+
 class BusError(BenchError):
     """The adapter or the bus failed."""
 

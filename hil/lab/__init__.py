@@ -9,6 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 from hil.core.errors import UsageError, unknown
+from hil.core.tracebacks import one_line
 
 _HERE = Path(__file__).resolve().parent
 BUNDLED = _HERE if (_HERE / "suites").is_dir() else _HERE.parent.parent
@@ -42,4 +43,7 @@ def lab_module(folder: str, name: str, kind: str) -> ModuleType:
     files = lab_files(f"{folder}/[!_]*.py")
     if name not in files:
         raise UsageError(unknown(kind, name, files))
-    return importlib.import_module(f"hil.lab.{folder}.{name}")
+    try:
+        return importlib.import_module(f"hil.lab.{folder}.{name}")
+    except Exception as error:
+        raise UsageError(f"{folder}/{name}.py: {one_line(error)}") from error

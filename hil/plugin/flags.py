@@ -18,9 +18,16 @@ FLAGS: dict[str, dict[str, Any]] = {
         "help": "run on the rack's twin, to see how long the rack would take",
     },
     "resume": {"metavar": "DIR", "help": "continue the run in this folder"},
+    "wait": {"action": "store_true", "help": "if the rack is in use, wait for it"},
+    "test-timeout": {"metavar": "SECONDS", "help": "end a hung test (default on a rack: 1800; 0 for never)"},
     "seed": {"metavar": "N", "help": "twin: 0 is a typical part, any other a good part within the limits"},
     "set": {"action": "append", "metavar": "NAME=VALUE", "help": "twin: fix a true value, in base units"},
     "defect": {"action": "append", "metavar": "NAME", "help": "twin: give the part this defect"},
+    "fault": {
+        "action": "append",
+        "metavar": "NAME[:WHERE][@WHEN]",
+        "help": "twin: break the bench, as in timeout:smu@2.5 or no_chip",
+    },
 }
 
 

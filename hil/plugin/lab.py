@@ -1,21 +1,22 @@
 """Switches the framework on. A lab's `conftest.py` names this module in `pytest_plugins`."""
 
-from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
 import pytest
 
-from hil.core.errors import HilError
+from hil.core.tracebacks import one_line
 from hil.lab import find_lab, lab_module, use_lab
-from hil.plugin.attempt import one_line
 from hil.plugin.fixtures import board_class
 from hil.plugin.flags import FLAGS, destination
+from hil.plugin.mistakes import Mistakes
 from hil.plugin.options import parse_options
 from hil.plugin.recording import start_recording
 from hil.plugin.runner import RUNNER, Runner
 from hil.plugin.selection import Selection, Target
 from hil.plugin.verify import Verifier
+from hil.plugin.watch import start_watch
+from hil.plugin.workers import check_workers_allowed
 
 _MARKERS = (
     "claim(*names): the datasheet claims that the test verifies",
@@ -31,6 +32,7 @@ def pytest_configure(config: pytest.Config) -> None:
     use_lab(find_lab(config.rootpath) or find_lab(Path.cwd()))
     try:
         options = parse_options({flag: config.getoption(destination(flag)) for flag in FLAGS})
+        check_workers_allowed(config, options)
         for chip in options.boards:
             board_class(chip)
             config.pluginmanager.register(lab_module("fixtures", chip, "fixture file"))
@@ -38,19 +40,13 @@ def pytest_configure(config: pytest.Config) -> None:
         runner = config.stash[RUNNER] = Runner(options, selection)
         config.pluginmanager.register(selection)
         config.pluginmanager.register(runner)
+        config.pluginmanager.register(Mistakes(config, options))
+        start_watch(config, runner)
         start_recording(config, runner)
+    except pytest.exit.Exception:
+        raise
     except Exception as error:
         raise pytest.UsageError(one_line(error)) from None
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_make_collect_report() -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
-    """A mistake in a suite's markers is one line, not a traceback through the framework."""
-    report = yield
-    call = getattr(report, "call", None)
-    if call is not None and call.excinfo is not None and isinstance(call.excinfo.value, HilError):
-        report.longrepr = str(call.excinfo.value)
-    return report
 
 
 @pytest.fixture

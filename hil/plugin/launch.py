@@ -34,8 +34,8 @@ def run_suites(
                 command.append(f"--hil-{flag}" if value is True else f"--hil-{flag}={value}")
     watcher = _Launch(lab, flags)
     status = pytest.main([*command, *arguments], plugins=[watcher, *plugins])
-    if watcher.problem:
-        raise UsageError(watcher.problem)
+    if watcher.problems:
+        raise UsageError("\nhil: ".join(watcher.problems))
     if status == pytest.ExitCode.NO_TESTS_COLLECTED:
         raise UsageError("no test is selected; `hil claims` lists the tests of each claim")
     return ExitStatus(status)
@@ -47,7 +47,7 @@ class _Launch:
     def __init__(self, lab: Path | None, flags: Mapping[str, Any]) -> None:
         self._lab = lab
         self._flags = flags
-        self.problem = ""
+        self.problems: dict[str, None] = {}
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_load_initial_conftests(self, early_config: pytest.Config, args: list[str]) -> None:
@@ -81,7 +81,7 @@ class _Launch:
         if report.failed:
             lines = report.longreprtext.strip().splitlines()
             errors = [line[1:].strip() for line in lines if line.startswith("E ")]
-            self.problem = self.problem or f"{report.nodeid}: {' '.join(errors or lines)}"
+            self.problems[f"{report.nodeid}: {' '.join(errors or lines)}"] = None
 
 
 def _default_paths(lab: Path | None, chips: Collection[str]) -> list[str]:

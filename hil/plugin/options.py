@@ -1,6 +1,6 @@
 """A run's options, parsed and checked before anything is powered."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,14 @@ from hil.claims.datasheet import Datasheet
 from hil.claims.overrides import Override, overridden, read_overrides
 from hil.core.errors import UsageError, unknown
 from hil.core.quantity import parse_quantity
+from hil.twin.faults import BenchFault, parse_fault
 from hil.twin.part import Part
 from hil.wiring.board import BoardFile
 from hil.wiring.rack import RackFile
+
+RACK_TEST_TIMEOUT_SECONDS = 1800.0
+"""Longer than a slow forcer may take over a thermal test."""
+_LONGEST_TIMEOUT_SECONDS = 1e6
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class RunOptions:
     supplies: tuple[float, ...]
     temperatures: tuple[float, ...]
     part: Part
+    faults: tuple[BenchFault, ...]
+    test_timeout: float | None
     stress_allowed: bool
 
     @property
@@ -64,10 +71,11 @@ def parse_options(flags: Mapping[str, Any]) -> RunOptions:
         raise UsageError(
             f"--{given[0]} changes the twin's part, and rack {rack.name!r} is not a twin in this process"
         )
+    boards = {chip: load_board(chip) for chip in chips}
     return RunOptions(
         flags=flags,
         rack=rack,
-        boards={chip: load_board(chip) for chip in chips},
+        boards=boards,
         datasheets=datasheets,
         overrides=overrides,
         stress_allowed=stress_allowed,
@@ -75,7 +83,28 @@ def parse_options(flags: Mapping[str, Any]) -> RunOptions:
         supplies=_corners("supply", flags["supply"], "V"),
         temperatures=_corners("temperature", flags["temperature"], "degC"),
         part=parse_part(flags["seed"], flags["set"], flags["defect"], chips),
+        faults=parse_faults(flags["fault"], rack, boards.values()),
+        test_timeout=_test_timeout(flags["test-timeout"], rack),
     )
+
+
+def parse_faults(
+    texts: list[str] | None, rack: RackFile, boards: Collection[BoardFile]
+) -> tuple[BenchFault, ...]:
+    if texts and not rack.in_process:
+        raise UsageError(f"--fault: rack {rack.name!r} is not a twin in this process; see `hil twin --help`")
+    return tuple(parse_fault(text, rack, boards) for text in texts or ())
+
+
+def _test_timeout(given: str | None, rack: RackFile) -> float | None:
+    if given is None:
+        return None if rack.in_process else RACK_TEST_TIMEOUT_SECONDS
+    seconds = _quantity("--test-timeout", given, "s")
+    if not 0 <= seconds <= _LONGEST_TIMEOUT_SECONDS:
+        raise UsageError(
+            f"--test-timeout: expected 0 to {_LONGEST_TIMEOUT_SECONDS:.0f} seconds, got {given!r}"
+        )
+    return seconds or None
 
 
 def parse_part(

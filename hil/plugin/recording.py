@@ -1,6 +1,5 @@
 """Writes the run's journal as it goes, and its reports and exit status at the end."""
 
-import json
 import sys
 import time
 from collections import Counter
@@ -10,13 +9,13 @@ from pathlib import Path
 import pytest
 
 from hil.claims.verdict import Verdict
-from hil.core.errors import BenchError, ExitStatus, HilError, UsageError
+from hil.core.errors import BenchError, ExitStatus, HilError
 from hil.lab import find_lab
 from hil.plugin.folder import check_unused, chip_infos, make_folder, run_start, tests_left
 from hil.plugin.runner import Runner
 from hil.plugin.selection import stable_id, target_of
-from hil.plugin.workers import WorkerRelay, read_relayed
-from hil.results.events import ChipInfo, Event
+from hil.plugin.workers import WorkerHub, WorkerRelay, uses_workers
+from hil.results.events import ChipInfo, Event, TestStart
 from hil.results.journal import Journal, write_error
 from hil.results.run import Run, read_run
 
@@ -27,13 +26,24 @@ PLUGIN_NAME = "hil_recording"
 def start_recording(config: pytest.Config, runner: Runner) -> None:
     if config.pluginmanager.is_blocked(PLUGIN_NAME) or config.option.collectonly:
         return
-    if getattr(config.option, "numprocesses", None) and not runner.options.rack.in_process:
-        raise UsageError(f"-n: rack {runner.options.rack.name!r} can do one thing at a time; leave out -n")
-    if getattr(config.option, "numprocesses", None) and runner.options.flags["resume"]:
-        raise UsageError("-n: a run is resumed in one process; leave out -n")
-    plugin = WorkerRelay(runner) if hasattr(config, "workerinput") else Recording(config, runner)
+    plugin = WorkerRelay(config, runner) if hasattr(config, "workerinput") else Recording(config, runner)
     runner.sinks.append(plugin)
     config.pluginmanager.register(plugin, PLUGIN_NAME)
+
+
+def _judged_tests(run: Run) -> list[TestStart]:
+    return [
+        {
+            "event": "test_start",
+            "test": test.id,
+            "chip": test.chip,
+            "claims": list(test.claims),
+            "description": test.description,
+            "time": test.started,
+        }
+        for test in run.tests.values()
+        if test.verdict not in (Verdict.ERROR, Verdict.SKIPPED)
+    ]
 
 
 class Recording:
@@ -54,8 +64,11 @@ class Recording:
         self._session: pytest.Session | None = None
         if self._folder is not None and options.flags["resume"]:
             self._left = tests_left(self._folder, options)
+            runner.earlier = _judged_tests(read_run(self._folder))
         elif self._folder is not None:
             check_unused(self._folder)
+        if uses_workers(config):
+            config.pluginmanager.register(WorkerHub(self, self._worker_seconds))
 
     def write(self, event: Event) -> None:
         if self._journal is None or self._disk_error:
@@ -107,9 +120,9 @@ class Recording:
             return
         selection = self._runner.selection
         if any(map(target_of, session.items)) or self._options.claims or self._left is not None:
-            self._open(chip_infos(self._options, selection, selection.plan(session.items)))
+            self.open(chip_infos(self._options, selection, selection.plan(session.items)))
 
-    def _open(self, chips: list[ChipInfo]) -> None:
+    def open(self, chips: list[ChipInfo]) -> None:
         if self._journal is not None or (self._left is None and not chips):
             return
         try:
@@ -125,21 +138,6 @@ class Recording:
             self.write(run_start(self._options, paths, sys.argv))
             for chip in chips:
                 self.write(chip)
-
-    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        """Under xdist, each test's events arrive with its last report."""
-        if (relayed := read_relayed(report)) is None:
-            return
-        self._open(relayed["chips"])
-        for event in relayed["events"]:
-            if event["event"] == "attachment":
-                self.attach(event["name"], event["path"], relayed["files"][event["path"]])
-            else:
-                self.write(event)
-
-    @pytest.hookimpl(optionalhook=True)
-    def pytest_testnodedown(self, node: object) -> None:
-        self._worker_seconds.update(json.loads(getattr(node, "workeroutput", {}).get("hil_seconds", "{}")))
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> Generator[None, None, None]:

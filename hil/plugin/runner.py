@@ -6,7 +6,7 @@ import inspect
 import tempfile
 import time
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
@@ -15,11 +15,12 @@ import pytest
 from hil.claims.verdict import Verdict
 from hil.core.errors import BenchError, HilError, SuiteError, UnsupportedError
 from hil.plugin.attempt import Attempt, ClaimsFailed
+from hil.plugin.confirmation import Confirmation
 from hil.plugin.options import RunOptions
 from hil.plugin.selection import Selection, claims_named, stable_id, target_of
 from hil.plugin.stations import Stations
 from hil.plugin.verify import Verifier
-from hil.results.events import Event
+from hil.results.events import Event, TestStart
 
 if TYPE_CHECKING:
     from hil.bench.bench import Bench
@@ -43,7 +44,12 @@ class Runner:
         self.selection = selection
         self.sinks: list[Sink] = []
         self.stations = Stations(options, self.write)
+        self.earlier: list[TestStart] = []
+        """The tests that a run which is being continued has judged."""
+        self.confirmation: Confirmation | None = None
         self._attempt: Attempt | None = None
+        self._start: TestStart | None = None
+        self._last_of_board = False
 
     def write(self, event: Event) -> None:
         for sink in self.sinks:
@@ -59,6 +65,8 @@ class Runner:
     def board(self, kind: type[B], item: pytest.Item) -> Iterator[B]:
         attempt = self.attempt
         target = attempt.target
+        if self.confirmation is not None:
+            self.confirmation.before_test()
         bench = self.stations.ready_bench(target.chip)
         board = kind(
             bench,
@@ -67,6 +75,7 @@ class Runner:
             temperature=target.temperature,
             stress=attempt.stress,
         )
+        attempt.relays_moved = board.relays_moved
         with self._tracing(bench, item), board.powered():
             yield board
 
@@ -97,6 +106,17 @@ class Runner:
         finally:
             self.stations.close()
 
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_protocol(self, item: pytest.Item, nextitem: pytest.Item | None) -> None:
+        """`hil qualify` does not come this way, and so spends nothing on wiring that cannot be faulty."""
+        if (target := target_of(item)) is None:
+            return
+        if self.confirmation is None or self.confirmation.chip != target.chip:
+            earlier = [test for test in self.earlier if test["chip"] == target.chip]
+            self.confirmation = Confirmation(self.stations, target.chip, earlier)
+        following = nextitem and target_of(nextitem)
+        self._last_of_board = not following or following.chip != target.chip
+
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None, None, None]:
         self._attempt = None
@@ -111,16 +131,15 @@ class Runner:
         stress = item.get_closest_marker("stress") is not None
         self._attempt = Attempt(target, verifier, stress, self.stations.rack_seconds)
         description = inspect.getdoc(getattr(item, "function", None)) or ""
-        self.write(
-            {
-                "event": "test_start",
-                "test": stable_id(item),
-                "chip": target.chip,
-                "claims": wanted,
-                "description": description,
-                "time": time.time(),
-            }
-        )
+        self._start = {
+            "event": "test_start",
+            "test": stable_id(item),
+            "chip": target.chip,
+            "claims": wanted,
+            "description": description,
+            "time": time.time(),
+        }
+        self.write(self._start)
         if stress and not self.options.stress_allowed:
             item.add_marker(
                 pytest.mark.skip("exceeds an absolute maximum rating; run it with --allow-stress")
@@ -144,16 +163,32 @@ class Runner:
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_teardown(self) -> Generator[None, None, None]:
-        if self._attempt is None:
+        if (attempt := self._attempt) is None:
             return (yield)
         try:
             yield
-        finally:
-            self.stations.after_test(broke=Verdict.ERROR in self._attempt.stopped)
-            damage = self.stations.take_overstress(heat_allowed=self._attempt.stress)
-        if damage:
+        except Exception:
+            with suppress(BenchError):
+                self._conclude(attempt, Verdict.ERROR)
+            raise
+        return self._conclude(attempt, attempt.verdict)
+
+    def _conclude(self, attempt: Attempt, verdict: Verdict) -> None:
+        """Raises `BenchError` if the verdict cannot stand."""
+        try:
+            self.stations.after_test(broke=verdict is Verdict.ERROR)
+            if self.confirmation is not None and self._start is not None:
+                unchecked = self.confirmation.after_test(
+                    self._start, verdict, attempt.relays_moved, last=self._last_of_board
+                )
+                if unchecked:
+                    attempt.doubts.append(f"it used relays that cannot be checked: {', '.join(unchecked)}")
+        except BenchError:
+            self.stations.after_test(broke=True)
+            self.stations.take_overstress(heat_allowed=attempt.stress)
+            raise
+        if damage := self.stations.take_overstress(heat_allowed=attempt.stress):
             raise BenchError(f"this would have damaged a real board: {'; '.join(damage[:3])}")
-        return None
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(
@@ -169,6 +204,8 @@ class Runner:
             )
             if isinstance(error, HilError | ClaimsFailed):
                 report.longrepr = str(error)
+            if Verdict.ERROR in attempt.stopped:
+                self.stations.distrust()
         if call.when == "teardown":
             self._finish(item, attempt)
         return report
@@ -193,6 +230,8 @@ class Runner:
             }
         )
         self._attempt = None
+        if self.confirmation is not None:
+            self.confirmation.take_back(self.write)
 
 
 @contextmanager

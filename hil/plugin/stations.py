@@ -23,6 +23,7 @@ MOST_RECONNECTIONS = 3
 class Stations:
     def __init__(self, options: RunOptions, write: Callable[[Event], None]) -> None:
         self.part = options.part
+        self.faults = options.faults
         self.current: Station | None = None
         self.seconds_by_activity: Counter[str] = Counter()
         self._options = options
@@ -52,7 +53,7 @@ class Stations:
         if self.current is not None and self.current.bench.board.chip != chip:
             self.close()
         if self.current is None:
-            self.current = Station(self._options.rack, self._options.boards[chip], self.part)
+            self.current = Station(self._options.rack, self._options.boards[chip], self.part, self.faults)
         bench = self.current.bench
         if not bench.ready:
             if len(self._failures) >= MOST_RECONNECTIONS:
@@ -65,6 +66,11 @@ class Stations:
             self._failures.clear()
             self._write_identities(bench)
         return bench
+
+    def distrust(self) -> None:
+        """The board is then not powered down step by step, where a dead instrument would hold up the rest."""
+        if self.current is not None:
+            self.current.bench.ready = False
 
     def after_test(self, *, broke: bool) -> None:
         """After an error nothing remembered is trusted: all goes off, and the next test starts afresh."""
@@ -87,7 +93,10 @@ class Stations:
                 {str(name): spent for name, spent in station.twin.clock.spent.items()}
             )
         for problem in problems:
-            self._write({"event": "note", "kind": "bench_error", "text": f"not known to be off: {problem}"})
+            self.note_bench_error(f"not known to be off: {problem}")
+
+    def note_bench_error(self, text: str) -> None:
+        self._write({"event": "note", "kind": "bench_error", "text": text})
 
     def _write_identities(self, bench: Bench) -> None:
         rack = bench.rack

@@ -139,7 +139,7 @@ class ChipTwin:
 
     def drive(self, pin: str, load: Load | None, *, fed_from: str | None = None) -> None:
         """None is high impedance. Current pushed out of the pin is taken from the pin `fed_from`."""
-        self._netlist.set_drive(self._netlist[pin], load and Drive(load, load, None, fed_from))
+        self._netlist.set_drive(self._netlist[pin], Drive(load, load, None, fed_from) if load else None)
 
     def switch(self, pin: str, on: Load, off: Load, wave: Wave, *, fed_from: str | None = None) -> None:
         """Drive `on` during the wave's pulses and `off` between them."""

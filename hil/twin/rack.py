@@ -1,9 +1,12 @@
 """A whole simulated rack with one board on it."""
 
+from collections.abc import Sequence
+
 from hil.core.clock import VirtualClock
 from hil.twin.adapter.backend import AdapterBackend
 from hil.twin.catalogue import chip_twin
 from hil.twin.circuit import JUNCTION, Circuit
+from hil.twin.faults import NO_CHIP, RELAY_FAULTS, BenchFault, StrikingClock, relay_channels
 from hil.twin.instruments.catalogue import build_instruments
 from hil.twin.part import Part
 from hil.twin.port import CircuitPort
@@ -12,11 +15,31 @@ from hil.wiring.rack import RackFile
 
 
 class TwinRack:
-    def __init__(self, rack: RackFile, board: BoardFile, part: Part) -> None:
-        self.clock = VirtualClock()
+    def __init__(
+        self, rack: RackFile, board: BoardFile, part: Part, faults: Sequence[BenchFault] = ()
+    ) -> None:
+        self._rack, self._board = rack, board
+        striking = StrikingClock(faults, self.inject) if faults else None
+        self.clock = striking or VirtualClock()
         self.circuit = Circuit(rack, board, chip_twin(board.chip), part, self.clock)
         self.adapter = AdapterBackend(rack.adapter.model, self.clock, CircuitPort(self.circuit, board))
         self.instruments = build_instruments(rack, self.circuit, part.seed)
+        if striking is not None:
+            striking.strike_those_due()
+
+    def inject(self, fault: BenchFault) -> None:
+        """From now on, whatever its `when`. A contact sticks when it next moves, or before the start."""
+        if fault.name == NO_CHIP:
+            self.circuit.remove_chip()
+        elif fault.name in RELAY_FAULTS:
+            channel = relay_channels(self._rack, self._board)[fault.where]
+            self.circuit.stuck_relays[channel] = RELAY_FAULTS[fault.name]
+            if not fault.when:
+                self.circuit.set_relay(channel, False)
+        elif fault.where:
+            next(each for role, each in self.instruments.items() if role == fault.where).inject(fault.name)
+        else:
+            self.adapter.inject(fault.name)
 
     def take_overstress(self, *, heat_allowed: bool) -> list[str]:
         """What would have damaged a real board since the last call."""

@@ -1,0 +1,177 @@
+"""The wiring check: do the relays move? The switch reports only what it drove, and not what made contact.
+
+It never judges the part. Each relay is known by a difference that it makes, in which the part's share
+cancels; and where a faulty part hides that difference, the relay gets the benefit of the doubt.
+"""
+
+from collections.abc import Collection
+from contextlib import suppress
+
+import numpy as np
+
+from hil.bench.bench import Bench
+from hil.bench.power import PIN_SETTLING_SECONDS, Power
+from hil.bench.probes import Probes
+from hil.bench.ratings import RatingGuard
+from hil.bench.roles import Scope, Smu
+from hil.bench.routing import Router
+from hil.bench.wiring_matrix import COLD_AMPS, COLD_VOLTS, MatrixCheck
+from hil.bench.wiring_plan import SHORT_SIEMENS, Clocked, Driven, Lit, Load, WiringPlan
+from hil.core.errors import RatingError, UnsupportedError, WiringError
+from hil.core.reading import Reading
+
+_LOAD_VOLTS = COLD_VOLTS / 4
+"""Even a short then takes less than the limit, so that one in the part does not hide a relay's."""
+_HEAVY_AMPS = 2.5e-3
+_POWERED_AMPS = 4e-3
+_LOGIC_LOW_VOLTS = 0.6
+_CLOCK_PERIODS = 20
+
+
+class WiringCheck:
+    def __init__(self, bench: Bench, guard: RatingGuard) -> None:
+        self._bench = bench
+        self._guard = guard
+        self._board = board = bench.board
+        router = Router(bench)
+        plan = WiringPlan(board, Power(bench, guard, router).plan(None))
+        scope = [f"scope{each}" for each in (1, 2, 3, 4) if "scope" in bench.instruments]
+        self._terminals = [x for x in ("dmm", *scope) if plan.is_bare(x) and x[:5] in bench.instruments]
+        self.possible = {"smu", "switch"} <= bench.instruments.keys()
+        try:
+            guard.check_volts(dict.fromkeys(board.matrix, COLD_VOLTS))
+        except RatingError:
+            self.possible = False
+        self._signs = {
+            name: [sign for sign in plan.signs[name] if self.possible and router.find_route("smu", sign.net)]
+            for name, relay in board.relays.items()
+            if relay.channel // 1000 in bench.rack.switch.modules
+        }
+        self._probes = {
+            name
+            for name, relay in board.relays.items()
+            if self.possible
+            and all(set(relay.joins or ()) & set(ends) for ends in (self._terminals, board.matrix))
+        }
+
+    def unchecked(self, channels: Collection[int] | None = None) -> list[str]:
+        """The board's relays, of these channels or of all, that no instrument can see move."""
+        return [name for name in self._relays(channels) if not self._signs[name] and name not in self._probes]
+
+    def run(self, channels: Collection[int] | None = None) -> None:
+        """Raises `WiringError` unless these channels, or all, move, and every other on the matrix is open.
+
+        The board must be off with its relays at rest, and is left so. After an error the bench is not ready.
+        """
+        if not self.possible:
+            return
+        self._router = Router(self._bench)
+        self._power = Power(self._bench, self._guard, self._router)
+        self._smu = self._bench.need("smu", Smu)
+        signs = [(name, sign) for name in self._relays(channels) for sign in self._signs[name]]
+        self._bench.ready = False
+        try:
+            self._unpowered([(name, sign) for name, sign in signs if isinstance(sign, Load)], channels)
+            self._powered([(name, sign) for name, sign in signs if not isinstance(sign, Load)])
+        except WiringError as error:
+            raise WiringError(
+                f"wiring of the {self._board.chip} board: {error}; check it and its cable"
+            ) from None
+        self._bench.ready = True
+
+    def _relays(self, channels: Collection[int] | None) -> list[str]:
+        return [x for x in self._signs if channels is None or self._board.relays[x].channel in channels]
+
+    def _describe(self, name: str) -> str:
+        return f"relay {name} (channel {self._board.relays[name].channel})"
+
+    def _unpowered(self, loads: list[tuple[str, Load]], channels: Collection[int] | None) -> None:
+        matrix = MatrixCheck(self._bench, self._power, self._router, self._terminals)
+        # A supply that is off may be open. At 0 V it is a ground.
+        for rail in self._power.rails.values():
+            rail.switch_on(0.0)
+        self._smu.set_four_wire(False)
+        self._smu.source_voltage(_LOAD_VOLTS, COLD_AMPS)
+        proven: set[str] = set()
+        for net in dict.fromkeys(load.net for _, load in loads):
+            with self._router.closing(self._router.route("smu", net)):
+                self._smu.set_output(True)
+                proven |= {net for name, load in loads if load.net == net and self._load_changes(name, load)}
+                self._smu.set_output(False)
+        matrix.check_closing(set(matrix.channels.values()) if channels is None else channels, proven)
+        matrix.check_open()
+        self._power.down()
+
+    def _load_changes(self, name: str, load: Load) -> bool:
+        """False if the part takes so much that there is no telling."""
+        with self._router.closing([self._board.relays[name].channel]):
+            actuated = self._cold_current()
+        rest = self._cold_current()
+        (less, least), (more, most) = sorted(
+            zip((rest, actuated), (abs(_LOAD_VOLTS) * each for each in load.siemens), strict=True),
+            key=lambda each: each[1],
+        )
+        change, noise = less.value - more.value, less.uncertainty + more.uncertainty
+        heavy = abs(less.value) > least + _HEAVY_AMPS
+        needed = 0.0 if heavy else 0.3 * min(most - least, _HEAVY_AMPS)
+        if change > max(needed, noise):
+            return True
+        if heavy and max(load.siemens) == SHORT_SIEMENS:
+            raise WiringError(
+                f"{load.net} is shorted whatever {self._describe(name)} does, by that relay unless the "
+                "short goes when the part is taken out"
+            )
+        if heavy or needed < noise:
+            return False
+        raise WiringError(f"{self._describe(name)} does not move, or the SMU does not reach {load.net}")
+
+    def _cold_current(self) -> Reading:
+        self._bench.clock.sleep(PIN_SETTLING_SECONDS)
+        return self._smu.measure_current("fast", allow_compliance=True)
+
+    def _powered(self, signs: list[tuple[str, Lit | Driven | Clocked]]) -> None:
+        """The chip is left as it wakes."""
+        if not signs:
+            return
+        self._power.up(None)
+        for name, sign in signs:
+            with suppress(RatingError, UnsupportedError):
+                with self._router.closing([self._board.relays[name].channel]):
+                    self._check_state(name, sign, actuated=True)
+                self._check_state(name, sign, actuated=False)
+            self._router.open(self._router.closed)
+        self._power.down()
+
+    def _check_state(self, name: str, sign: Lit | Driven | Clocked, *, actuated: bool) -> None:
+        if isinstance(sign, Clocked):
+            other = sign.hertz[not actuated]
+            wrong = other > 0 and self._is_clocked(sign.net, other)
+        else:
+            wrong = self._is_connected(sign) == (actuated != sign.actuated)
+        if wrong:
+            reach = "" if isinstance(sign, Clocked) else f", or the SMU does not reach {sign.net}"
+            raise WiringError(f"{self._describe(name)} does not move{reach}")
+
+    def _is_connected(self, sign: Lit | Driven) -> bool | None:
+        """Whether the LED or the adapter's pin takes current when it should. None if the part does."""
+        first = sign.volts[0] if isinstance(sign, Lit) else _LOGIC_LOW_VOLTS
+        with self._power.force([sign.net], "voltage", first, _POWERED_AMPS) as pin:
+            before = pin.current("fast", allow_compliance=True).value
+            if isinstance(sign, Lit):
+                pin.set(sign.volts[1])
+            else:
+                self._bench.port.line(sign.pin).set(False)
+            after = pin.current("fast", allow_compliance=True).value
+        if isinstance(sign, Driven):
+            self._bench.port.release_all()
+        return None if abs(before) > _POWERED_AMPS / 2 else abs(after - before) > _POWERED_AMPS / 3
+
+    def _is_clocked(self, net: str, hertz: float) -> bool:
+        scope, routes = self._bench.need("scope", Scope), self._router.scope_routes([net])
+        highest = max(self._power.volts.values())
+        with self._router.closing(channel for path in routes.values() for channel in path):
+            probes = Probes(scope, {net: next(iter(routes))}, lambda: highest)
+            (trace,) = probes.capture(_CLOCK_PERIODS / hertz, 0.1 / hertz)
+        swing = trace.volts - trace.volts.mean()
+        strongest = np.fft.rfftfreq(swing.size, trace.interval)[np.abs(np.fft.rfft(swing)).argmax()]
+        return bool(swing.std() > highest / 10 and abs(strongest / hertz - 1) < 0.1)

@@ -1,0 +1,34 @@
+"""`hil doctor`."""
+
+import argparse
+
+from hil.core.errors import ExitStatus
+from hil.plugin.flags import FLAGS
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rack", metavar="NAME|FILE", required=True, help="the rack to check")
+    for flag in ("chip", "wait", "fault"):
+        parser.add_argument(f"--{flag}", **FLAGS[flag])
+
+
+def main(args: argparse.Namespace) -> int:
+    from hil.catalogue import chips_on, load_board, load_datasheet, load_rack
+    from hil.plugin.fixtures import board_class
+    from hil.plugin.options import parse_faults
+    from hil.safety.doctor import examine
+    from hil.safety.hold import held_station
+
+    rack = load_rack(args.rack)
+    boards = [load_board(chip) for chip in chips_on(rack, args.chip or ())]
+    faults = parse_faults(args.fault, rack, boards)
+    problems = 0
+    for board in boards:
+        kind, ratings = board_class(board.chip), load_datasheet(board.chip).ratings
+        print(f"{'Simulated rack' if rack.simulated else 'Rack'} {rack.name!r} with the {board.chip} board")
+        with held_station(rack, board, faults=faults, wait=args.wait) as station:
+            for finding in examine(station.bench, kind, ratings):
+                print(f"  {finding.status:<8}{finding.subject:<12}{finding.text}", flush=True)
+                problems += finding.status == "PROBLEM"
+    print(f"Problems: {problems}." if problems else "No problem found.")
+    return ExitStatus.BENCH_BROKE if problems else ExitStatus.OK

@@ -1,0 +1,56 @@
+"""Finds misspelt nets in a board file, where any new name is a valid net that leads nowhere."""
+
+import re
+from collections import Counter
+from difflib import get_close_matches
+
+from hil.claims.datasheet import Ratings
+from hil.core.errors import UsageError, unknown
+from hil.lab import lab_files
+from hil.wiring.board import BoardFile
+from hil.wiring.rack import RackFile
+
+_TERMINAL = re.compile(r"GND|A[DC][0-7]|supply_smu|psu[1-3]|smu|dmm|scope[1-4]")
+_NEARLY_THE_SAME = 0.8
+
+
+def check_board(board: BoardFile, ratings: Ratings, rack: RackFile) -> None:
+    """The twin knows every pin by name. On a rack there are only the ratings' patterns to go by."""
+    relays = (link for relay in board.relays.values() for link in (relay.joins, relay.breaks) if link)
+    links = (*board.fixed_links, *(part.between for part in board.parts.values()), *relays)
+    uses = Counter([*(net for link in links for net in link), *board.matrix])
+    problem = _against_twin(board, uses) if rack.in_process else _against_ratings(board, uses, ratings)
+    if problem:
+        raise UsageError(f"{lab_files('fixtures/*.toml')[board.chip]}: {problem}")
+
+
+def _against_ratings(board: BoardFile, uses: Counter[str], ratings: Ratings) -> str:
+    """A source on a misspelt net would escape the rating of the pin that it really feeds."""
+    for net in (*(rail.net for rail in board.rail), *board.matrix):
+        if uses[net] == 1 and ratings.of(net) is None:
+            return f"net {net!r} joins nothing and has no rating; correct it, or rate it in the claims file"
+    return ""
+
+
+def _against_twin(board: BoardFile, uses: Counter[str]) -> str:
+    from hil.twin.catalogue import chip_twin
+
+    twin = chip_twin(board.chip)
+    pins = (*twin.analog_pins, *twin.logic_pins)
+    if not twin.analog_pins:
+        raise UsageError(f"{twin.__name__} needs analog_pins, with the chip's supply first")
+    others = [net for net in uses if net not in pins and not _TERMINAL.fullmatch(net)]
+    for net in others:
+        if uses[net] == 1:
+            known = {*pins, "GND", *uses} - {net}
+            return f"nothing else is on this net, and the twin has no such pin: {unknown('net', net, known)}"
+    for channel in board.channels:
+        if channel not in pins and channel not in uses:
+            return f"channels: {unknown('net', channel, {*pins, *uses})}"
+    for pin in pins:
+        alike = [net for net in others if get_close_matches(net.lower(), [pin.lower()], 1, _NEARLY_THE_SAME)]
+        if pin not in uses and alike:
+            return f"the twin's pin {pin!r} is on no net; is {alike[0]!r} meant? Give both the same name"
+    if pins[0] not in uses:
+        return f"the twin's supply pin {pins[0]!r} is on no net; give its rail that name"
+    return ""

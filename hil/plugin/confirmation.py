@@ -1,0 +1,121 @@
+"""Decides when the wiring is checked, and takes back the verdicts that a wiring fault may have made.
+
+It is checked before a board's first test, after each failure and after its last test. A check confirms
+every verdict since the one before, passes too: an open relay reads as no leakage at all.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+from hil.claims.verdict import Verdict
+from hil.core.errors import BenchError, UnsupportedError, WiringError
+from hil.plugin.stations import Stations
+from hil.results.events import Event, TestStart
+
+if TYPE_CHECKING:
+    from hil.bench.bench import Bench
+    from hil.bench.wiring import WiringCheck
+
+
+class Confirmation:
+    """For one board, from its first test to its last."""
+
+    def __init__(self, stations: Stations, chip: str, earlier: Iterable[TestStart] = ()) -> None:
+        """`earlier` are the tests of the run that is being continued. Any relay may have moved in those."""
+        self.chip = chip
+        self._stations = stations
+        self._unconfirmed = list(earlier)
+        self._moved: set[int] | None = None if self._unconfirmed else set()
+        self._wiring: WiringCheck | None = None
+        self._started = False
+        self._fault = ""
+        self._void: list[tuple[TestStart, str]] = []
+
+    def before_test(self) -> None:
+        """A relay that is stuck from the start could harm the part, so that is looked for first."""
+        if self._fault:
+            raise WiringError(self._fault)
+        if not self._started:
+            bench = self._stations.ready_bench(self.chip)
+            self._check_wiring(bench, {relay.channel for relay in bench.board.relays.values()})
+            self._started = True
+
+    def after_test(self, test: TestStart, verdict: Verdict, moved: set[int], *, last: bool) -> list[str]:
+        """With the board off. Raises `BenchError` if the test's verdict cannot stand.
+
+        For a failure, gives the relays that it used and that cannot be checked.
+        """
+        if self._moved is not None:
+            self._moved |= moved
+        judged = verdict not in (Verdict.ERROR, Verdict.SKIPPED)
+        if not self._fault and (verdict is Verdict.FAIL or (last and (judged or self._unconfirmed))):
+            try:
+                self._confirm()
+            except BenchError as error:
+                # Each test began by seeing the chip, so only the latest can have gone on without it.
+                if self._unconfirmed and not judged:
+                    self._void.append((self._unconfirmed.pop(), str(error)))
+                raise
+            self._unconfirmed, self._moved = [], set()
+        elif judged:
+            self._unconfirmed.append(test)
+        return self._wiring.unchecked(moved) if self._wiring and verdict is Verdict.FAIL else []
+
+    def take_back(self, write: Callable[[Event], None]) -> None:
+        """Between tests. Only a test's last attempt counts, so each gets one more, which is an error."""
+        for test, why in self._void:
+            write({**test, "time": time.time()})
+            write(
+                {
+                    "event": "test_end",
+                    "verdict": Verdict.ERROR.value,
+                    "reason": f"its verdict is taken back, since a later check found: {why}",
+                    "claims": dict.fromkeys(test["claims"], Verdict.ERROR.value),
+                    "traceback": "",
+                    "time": time.time(),
+                    "rack_seconds": 0.0,
+                }
+            )
+        self._void.clear()
+
+    def _confirm(self) -> None:
+        try:
+            self._check_board()
+        except WiringError:
+            raise
+        except BenchError as error:
+            if (station := self._stations.current) is None:
+                raise
+            station.bench.ready = False
+            self._check_board()
+            station.bench.log.recovered("board", f"repeated its self-check after: {error}")
+
+    def _check_board(self) -> None:
+        from hil.plugin.fixtures import board_class
+
+        bench = self._stations.ready_bench(self.chip)
+        settled = None if bench.temperature is None or math.isnan(bench.temperature) else bench.temperature
+        board = board_class(self.chip)(bench, self._stations.guard(self.chip), temperature=settled)
+        board.reach_corner_temperature()
+        self._check_wiring(bench, self._moved)
+        try:
+            with board.powered():
+                pass
+        except UnsupportedError:
+            return  # A rack that cannot power the board has judged nothing.
+
+    def _check_wiring(self, bench: Bench, channels: set[int] | None) -> None:
+        from hil.bench.wiring import WiringCheck
+
+        self._wiring = self._wiring or WiringCheck(bench, self._stations.guard(self.chip))
+        try:
+            self._wiring.run(channels)
+        except WiringError as error:
+            self._fault = str(error)
+            self._void += [(test, self._fault) for test in self._unconfirmed]
+            self._unconfirmed = []
+            raise

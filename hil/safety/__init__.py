@@ -1,0 +1,1 @@
+"""What an unattended rack needs round a run: its lock, its guardian and a clean stop on any signal."""

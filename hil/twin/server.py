@@ -1,0 +1,106 @@
+"""The twin on loopback sockets and the wall's clock, so that a run takes the path it would to hardware."""
+
+import json
+import selectors
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+
+from hil.core.clock import VirtualClock
+from hil.twin.adapter.remote import serve_adapter_client
+from hil.twin.instruments.sockets import serve_instrument_client
+from hil.twin.rack import TwinRack
+from hil.wiring.rack import RACK_FORMAT, SERVED_ADAPTER_SCHEME, RackFile
+
+HOST = "127.0.0.1"
+RACK_FILE_HEADING = "# A simulated rack, written by `hil twin serve`. It is valid while that server runs.\n"
+
+
+class Pacer:
+    """Gives the twin to one client at a time, and keeps its virtual time in step with the wall."""
+
+    def __init__(self, clock: VirtualClock) -> None:
+        self._clock = clock
+        self._lock = threading.Lock()
+        self._lived_until = time.monotonic()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            started = time.monotonic()
+            self._clock.sleep(started - self._lived_until, "commands")
+            before = self._clock.time
+            yield
+            done = started + self._clock.time - before
+            self._lived_until = max(self._lived_until, done)
+        # Only this client waits for what its message cost, so a busy instrument holds up no other.
+        if (left := done - time.monotonic()) > 0:
+            time.sleep(left)
+
+
+class Server:
+    """Listens from the moment that it is made. `poll` takes new clients, each into a thread."""
+
+    def __init__(self, rack: RackFile, twin: TwinRack) -> None:
+        self._rack = rack
+        self._twin = twin
+        self.paced = Pacer(twin.clock)
+        self._selector = selectors.DefaultSelector()
+        self._adapter_port = self._listen(
+            partial(serve_adapter_client, backend=twin.adapter, paced=self.paced)
+        )
+        self._ports = {
+            role: self._listen(partial(serve_instrument_client, instrument=instrument, paced=self.paced))
+            for role, instrument in twin.instruments.items()
+        }
+
+    def _listen(self, serve: Callable[[socket.socket], None]) -> int:
+        listener = socket.create_server((HOST, 0))
+        listener.setblocking(False)
+        self._selector.register(listener, selectors.EVENT_READ, (listener, serve))
+        return int(listener.getsockname()[1])
+
+    def poll(self, seconds: float) -> None:
+        for key, _ in self._selector.select(seconds):
+            listener, serve = key.data
+            with suppress(OSError):  # The client may have gone already.
+                client, _ = listener.accept()
+                client.setblocking(True)
+                threading.Thread(target=serve, args=(client,), daemon=True).start()
+
+    def close(self) -> None:
+        for key in self._selector.get_map().values():
+            key.data[0].close()
+        self._selector.close()
+
+    def rack_file(self, chip: str) -> str:
+        """The text of a rack file that leads here."""
+        rack, text = self._rack, partial(json.dumps, ensure_ascii=False)
+        lines = [
+            f"format = {RACK_FORMAT}",
+            f"name = {text(rack.name + '-served')}",
+            f"line_frequency = {rack.line_frequency}",
+            f"chips = [{text(chip)}]",
+            "\n[adapter]",
+            f'model = "{rack.adapter.model}"',
+            f'url = "{SERVED_ADAPTER_SCHEME}{HOST}:{self._adapter_port}"',
+        ]
+        for role, entry in rack.instruments.items():
+            lines += [
+                f"\n[instruments.{role}]",
+                f"model = {text(entry.model)}",
+                f'address = "TCPIP::{HOST}::{self._ports[role]}::SOCKET"',
+                f"channel = {entry.channel}",
+                f"timeout = {entry.timeout!r}",
+            ]
+        modules = ", ".join(f"{slot} = {text(model)}" for slot, model in rack.switch.modules.items())
+        lines += [
+            "\n[switch]",
+            f"modules = {{ {modules} }}",
+            f"matrix_slots = {text(rack.switch.matrix_slots)}",
+            f"matrix_rows = {text(rack.switch.matrix_rows)}",
+        ]
+        return RACK_FILE_HEADING + "\n".join(lines) + "\n"
