@@ -1,6 +1,6 @@
 """Edges, pulses and levels in scope traces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -113,10 +113,11 @@ def levels(trace: Trace) -> tuple[Reading, Reading]:
 
 def transition_time(trace: Trace, first: float, last: float, *, after: float = -np.inf) -> Reading:
     """From crossing `first` volts to crossing `last`, with the scope's own rise time taken out."""
-    rising = last > first
-    begin = edge_time(trace, first, rising=rising, after=after)
+    # The clock's error counts over the transition, and not over the long way to it from the trigger.
+    rising, own_time = last > first, replace(trace, timebase_uncertainty=0.0)
+    begin = edge_time(own_time, first, rising=rising, after=after)
     if isinstance(begin, NotFound):
         return begin
-    seen = edge_time(trace, last, rising=rising, after=begin.value - begin.uncertainty) - begin
+    seen = edge_time(own_time, last, rising=rising, after=begin.value - begin.uncertainty) - begin
     corrected = float(np.sqrt(np.maximum(seen.value**2 - trace.scope_rise_time**2, 0.0)))
-    return Reading(corrected, seen.uncertainty + abs(seen.value - corrected), "s")
+    return _time(trace, corrected, seen.uncertainty + abs(seen.value - corrected))

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from statistics import fmean
 
 import pytest
 
@@ -58,6 +59,25 @@ def test_the_on_time_is_the_grayscale_value(board, verify):
         board.show(levels)
         check_duties(board, verify, pair, levels, frame, case="apdm")
     verify.plot("grayscale_pwm", "On-time against grayscale value", x="code", log_y=True)
+
+
+@pytest.mark.claim("grayscale_pwm")
+def test_apdm_keeps_the_counts_that_do_not_divide_among_its_segments(board, verify):
+    """Against the pulses of a value that does divide, so that the unknown width correction cancels."""
+    channel, step = board.channels[0], board.frame_seconds / GCK_EDGES_PER_FRAME
+
+    def widths_in_steps(probes, level, segments):
+        board.show(level)
+        (trace,) = probes.capture(1.04 * board.frame_seconds, FINE)
+        return [width.value / step for width in pulses_of(board, trace).widths()[:segments]]
+
+    with board.probe(channel) as probes:
+        for even, segments, remainders in ((0x4000, 64, (0x15, 0x2A)), (0xA000, 128, (0x55, 0x2A))):
+            usual = fmean(widths_in_steps(probes, even, segments) or [0.0])
+            for remainder in remainders:
+                level = even + remainder
+                extra = sum(round(width - usual) for width in widths_in_steps(probes, level, segments))
+                verify.equal("grayscale_pwm", extra, remainder, "extra counts", channel=channel, code=level)
 
 
 @pytest.mark.claim("apdm_segments")

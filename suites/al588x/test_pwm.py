@@ -4,7 +4,6 @@ The datasheet does not say how colour times brightness is rounded. So these test
 than one step at a time, and take the steps from the scope and not from the registers.
 """
 
-from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -127,8 +126,6 @@ def test_the_output_current_rises_quickly(board, verify):
         (trace,) = scope.capture(50e-6, 0.25e-9, span=FAST_LOAD_SPAN)
     if trace.scope_rise_time > 3e-9:
         raise UnsupportedError("the scope's own rise time hides an 8 ns edge; it needs 120 MHz or more")
-    # The levels come from the same trace, so the scope's gain error cancels and its noise is left.
-    trace = replace(trace, volts_uncertainty=trace.volts_uncertainty / 3)
     on, off = (level.value for level in levels(trace))
     rise = transition_time(trace, off - 0.1 * (off - on), off - 0.9 * (off - on))
     verify("rise_time", rise * (9 / 8), channel=channel)

@@ -129,19 +129,19 @@ def test_dropout(board, verify):
             board.chip.enable([])
 
 
-@pytest.mark.claim("current_limit")
+@pytest.mark.claim("full_load")
 def test_input_current_at_the_heaviest_loads(board, verify):
     """Every channel at full scale: first into its LED, then briefly into a short."""
     full_scale = current_of(FULL_SCALE)
     board.light(full_scale)
-    verify("current_limit", board.supply.current(allow_compliance=True))
+    verify("full_load", board.supply.current(allow_compliance=True))
     board.chip.enable([])
     with board.relays(*(f"short:{channel}" for channel in board.channels)):
         board.light(full_scale)
-        verify("current_limit", board.supply.current("fast", allow_compliance=True), case="shorted")
+        verify("full_load", board.supply.current("fast", allow_compliance=True), case="shorted")
         # A part that pulls the supply down resets itself, and then draws very little.
         board.settle()
         running = board.chip.answers() and board.chip.read_block(Register.DIMMING, 1)[0] == FULL_SCALE
-        verify.equal("current_limit", running, True, "still set up after the short")
+        verify.equal("full_load", running, True, "still set up after the short")
         if running:
             board.chip.enable([])

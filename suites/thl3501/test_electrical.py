@@ -47,12 +47,15 @@ def test_output_leakage(board, verify):
 
 @pytest.mark.claim("input_leakage")
 def test_input_leakage(board, verify):
-    """Each input at both rails."""
+    """Each input at both rails, of which the one with more current is judged."""
     for name in board.inputs:
         with board.isolated(name), board.force(name, volts=0.0, limit=100e-6) as pin:
+            amps = {}
             for level, volts in (("low", 0.0), ("high", board.supply.volts)):
                 pin.set(volts)
-                verify("input_leakage", pin.current(allow_compliance=True), channel=name, level=level)
+                amps[level] = pin.current(allow_compliance=True)
+        worst = max(amps, key=lambda level: abs(amps[level].value))
+        verify("input_leakage", amps[worst], channel=name, level=worst)
 
 
 def verify_thresholds(board, verify, name, went_high, went_low, reset=None):

@@ -140,7 +140,8 @@ def test_derating_steps_add_up_and_double_from_the_breakpoint():
 def test_the_two_claims_files_differ_only_where_the_load_does():
     six, four = load_datasheet("lds8161").claims, load_datasheet("lds8141").claims
     assert six.keys() == four.keys()
-    assert {name for name in six if six[name] != four[name]} == {"current_limit", "quiescent_current"}
+    differing = {name for name in six if six[name] != four[name]}
+    assert differing == {"current_limit", "full_load", "quiescent_current"}
 
 
 def test_the_typical_twin_measures_as_printed(tmp_path):

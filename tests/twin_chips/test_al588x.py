@@ -301,6 +301,7 @@ def test_rstn(rig, seconds, kept):
 @pytest.mark.parametrize("defect", Al58818q.defects)
 def test_a_defective_part_still_lights(rig, defect):
     r = rig(Al58818q, seed=4, defect=defect)
+    r.period = 1 / 100e3
     r.write(0x00, 0x40)
     r.write(0x1A, 0xFF)
     r.write(0x1B, 0xFF)

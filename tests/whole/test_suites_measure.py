@@ -12,6 +12,8 @@ from hil.twin.catalogue import chip_twin
 from hil.twin.part import Part
 
 CHIPS = ("al5887q", "al58818q", "thl3501", "al58263q", "lds8161", "lds8141")
+OF_ONE_POINT = ("channel_match", "current_dac.step")
+"""These move one channel or one code. Every other parameter moves them all."""
 
 
 def single_values(chip):
@@ -34,8 +36,7 @@ def test_every_value_that_is_set_is_recovered_within_its_uncertainty(chip):
     missed = {}
     for (name, case, parameter, value), outcome in zip(cases, run_trials(Scope(chip), trials), strict=True):
         points = [point for point in outcome.points if (point.claim, point.case) == (name, case)]
-        # A matching claim's value is that of one channel, and every other claim's is that of all.
-        enough = any if name.endswith("channel_match") else all
+        enough = any if parameter in OF_ONE_POINT else all
         if outcome.errors or not points or not enough(abs(p.value - value) <= p.uncertainty for p in points):
             missed[f"{name} {case} ({parameter}={value:g})"] = outcome.errors or points[:3]
     assert cases

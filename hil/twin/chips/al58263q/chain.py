@@ -133,6 +133,8 @@ class Al58263q(ChipTwin):
         match parameter:
             case "gcc_gain" | "iout_vs_rext":
                 return self._true_amps(device, index, conditions)
+            case "gcc_gain.linearity":
+                return device.currents.gain(int(conditions["code"]))
             case "channel_match" if index is not None:
                 return shares[index] * CHANNELS / sum(shares) - 1
             case "device_match":

@@ -11,12 +11,13 @@ from hil.twin.loads import Load
 REXT_VOLTS = 1.23
 LEAKAGE_VOLTS = 15.0
 _IOUT_TIMES_REXT = 13.45
+_DEFAULT_CODE = 0b101011
 _REXT_MOST_AMPS = 8e-3
 _REXT_PULL_UP_AMPS = 5e-6
 _CURRENT_ERRORS = ("gcc_gain", "iout_vs_rext", "device_match")
 
 
-def gain(code: int) -> float:
+def _ideal_gain(code: int) -> float:
     steps = code & 0x1F
     if code & 0x20:
         return (3 * steps + 33) / 65 * (1 - 0.001 * steps)
@@ -79,8 +80,11 @@ class Currents:
 
     def device_amps(self, code: int, rext_amps: float, supply: float) -> float:
         siemens = 1 / 560 if "rext_ignored" in self._flaws else rext_amps / REXT_VOLTS
-        amps = _IOUT_TIMES_REXT * siemens * gain(code) * self.scale(supply)
-        return amps * 0.85 if code == self._wrong_code else amps
+        return _IOUT_TIMES_REXT * siemens * self.gain(code) * self.scale(supply)
+
+    def gain(self, code: int) -> float:
+        error = 0.0 if code == _DEFAULT_CODE else self._chip.value("gcc_gain.linearity")
+        return _ideal_gain(code) * (1 + error) * (0.85 if code == self._wrong_code else 1.0)
 
     def leakages(self) -> list[float]:
         """Of each output when it is off, at `LEAKAGE_VOLTS`."""

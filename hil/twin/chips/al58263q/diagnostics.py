@@ -31,8 +31,10 @@ class Comparators:
     def rext_error(self) -> bool:
         chip, flaws = self._chip, self._flaws
         volts = chip.volts(f"{self._prefix}REXT")
-        grounded = volts < chip.value("rext_flag.low") and "rext_flag_misses_short" not in flaws
-        return grounded or (volts > chip.value("rext_flag.high") and "rext_flag_misses_open" not in flaws)
+        grounded = volts < chip.value("rext_threshold.low") and "rext_flag_misses_short" not in flaws
+        return grounded or (
+            volts > chip.value("rext_threshold.high") and "rext_flag_misses_open" not in flaws
+        )
 
     def led_report(self, detection: Detection, settings: int) -> int:
         chip, flaws = self._chip, self._flaws
@@ -44,7 +46,7 @@ class Comparators:
         smart = detection is Detection.SMART
         errors = 0
         if detection is Detection.GROUND_SHORT:
-            errors |= outside("ground_short_flag", low=chip.value("ground_short_flag"))
+            errors |= outside("ground_short_flag", low=chip.value("ground_short_threshold"))
         if detection is Detection.OPEN or (smart and "smart_misses_opens" not in flaws):
             errors |= outside("open_flag", low=chip.value("open_threshold"))
         if detection is Detection.SHORT or (smart and "smart_misses_shorts" not in flaws):

@@ -78,7 +78,7 @@ class Interface:
         first_edge = chip.now + burst.period / 2
         if (
             min(burst.period, first_edge - self._dck_rose) < self._shortest_period
-            or burst.period <= chip.value("bus_timing.do_delay")
+            or burst.period <= max(chip.value("do_delay.rising"), chip.value("do_delay.falling"))
             or "detection" in chip.timers
             or (chip.level["LAT"] and self._clocks + count > Instruction.DETECT)
         ):
@@ -205,10 +205,13 @@ class Interface:
     def _delay_do(self) -> None:
         levels = self._do_levels()
         if levels != self._do_due:
+            # The first device's edge sets the delay of them all.
+            delay = self._chip.value("do_delay.rising" if levels[0] else "do_delay.falling")
             self._do_changes += 1
             self._do_due = levels
-            change = partial(self._show_do, self._do_changes, levels)
-            self._chip.after(f"do {self._do_changes}", self._chip.value("bus_timing.do_delay"), change)
+            self._chip.after(
+                f"do {self._do_changes}", delay, partial(self._show_do, self._do_changes, levels)
+            )
 
     def _show_do(self, change: int, levels: list[bool]) -> None:
         """A delayed change is dropped if an immediate one has overtaken it."""

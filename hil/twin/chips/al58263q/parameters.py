@@ -16,6 +16,7 @@ PARAMETERS = {
     "chain_length": Parameter(2, positive=True),
     # Errors, as fractions of the ideal value.
     "gcc_gain": Parameter(0.0),
+    "gcc_gain.linearity": Parameter(0.0),  # of every code but the default
     "iout_vs_rext": Parameter(0.0),
     "grayscale_pwm": Parameter(0.0),
     "double_edge_gck": Parameter(0.0),
@@ -37,10 +38,10 @@ PARAMETERS = {
     "wake_time": Parameter(2.4e-3, 1.6e-3, 3.0e-3, per_volt=-0.1e-3, per_degc=2e-6, positive=True),
     "detection_current": _about(0.1e-3),
     "open_threshold": _about(0.3),
-    "ground_short_flag": _about(0.3),
+    "ground_short_threshold": _about(0.3),
     **{name: _about(volts, 0.02) for name, volts in zip(SHORT_THRESHOLDS, (2.0, 3.0, 4.0, 4.5), strict=True)},
-    "rext_flag.low": _about(0.15),
-    "rext_flag.high": _about(2.5, 0.02),
+    "rext_threshold.low": _about(0.15),
+    "rext_threshold.high": _about(2.5, 0.02),
     "rext_shutoff": _about(0.15),
     "preotp_threshold": Parameter(155.0, 152.0, 158.0),
     "preotp_hysteresis": Parameter(15.0, 13.5, 16.5),
@@ -51,7 +52,8 @@ PARAMETERS = {
     # The fastest clocks that work, and the delay from DCK to DO.
     "bus_timing.dck": _about(28e6),
     "bus_timing.gck": _about(18e6),
-    "bus_timing.do_delay": _about(30e-9, 0.05),
+    "do_delay.rising": _about(30e-9, 0.05),
+    "do_delay.falling": _about(30e-9, 0.05),
 }
 
 CHOICES = {

@@ -48,8 +48,8 @@ class Interface:
         self._i2c.sda(False)
         self._spi = SpiTarget(self._spi_receive, self._spi_transmit, self._drive_miso, lambda _: None)
         self._shortest = {
-            pin: (1.0 - 1e-5) / chip.value(f"bus_timing.{bus}_clock")
-            for pin, bus in ((SCL, "i2c"), (SCLK, "spi"))
+            pin: (1.0 - 1e-5) / (slow if chip.has(f"slow_{bus}") else chip.value(f"bus_timing.{bus}_clock"))
+            for pin, bus, slow in ((SCL, "i2c", 300e3), (SCLK, "spi", 3e6))
         }
         self._last_rise = 0.0
         self._hasty_clocks = 0

@@ -72,9 +72,10 @@ class Sinks:
 
     def multiplier(self, code: int, max_current: bool) -> float:
         """K_IREF, times the factor of Max_Current_Option."""
-        steps = code if self._chip.has("g5_not_inverted") else code ^ 0x20
+        bits = code if self._chip.has("g5_not_inverted") else code ^ 0x20
         if code == self._missing_code:
-            steps ^= 4
+            bits ^= 4
+        steps = bits + (bits & 1) * self._chip.value("imax_step")
         return (21 + 3 * steps) * (1.0 if max_current or self._chip.has("current_option_ignored") else 0.75)
 
     def present_multiplier(self) -> float:

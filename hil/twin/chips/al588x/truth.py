@@ -20,8 +20,11 @@ def true_value(
     if parameter == "device_match":
         amps = fmean(sinks.amps_with(each, _MULTIPLIER_AT_10_MA, _RECOMMENDED_R_SET) for each in sinks.pins)
         return amps / (_MULTIPLIER_AT_10_MA * NOMINAL_VIREF / _RECOMMENDED_R_SET) - 1.0
-    if parameter in GAIN_ERRORS:
-        multiplier = sinks.multiplier(conditions.get("code", 0), conditions.get("max_current_option", True))
+    if parameter in (*GAIN_ERRORS, "imax_step"):
+        code, option = conditions.get("code", 0), conditions.get("max_current_option", True)
+        multiplier = sinks.multiplier(code, option)
+        if parameter == "imax_step":
+            multiplier -= sinks.multiplier((code - 1) % 64, option)
         r_set = conditions.get("r_set", _RECOMMENDED_R_SET)
         return fmean(sinks.amps_with(each, multiplier, r_set) for each in slots)
     if parameter == "channel_match":

@@ -17,7 +17,7 @@ DEFECTS = {
         "One channel's current follows its headroom five times as much.", ("load_regulation",)
     ),
     "reference_follows_supply": Defect("The current follows VIN four times as much.", ("line_regulation",)),
-    "short_current_unlimited": Defect("One channel passes 0.6 A into a short.", ("current_limit",)),
+    "short_current_unlimited": Defect("One channel passes 0.6 A into a short.", ("full_load",)),
     "enables_swapped": Defect("The channels of one bank have each other's enable bit.", ("channel_enable",)),
     "enable_stuck_on": Defect("One channel ignores its enable bit.", ("channel_enable",)),
     "channel_dead": Defect("One channel never turns on.", ("channel_enable",)),

@@ -99,9 +99,9 @@ class Engine:
         turned_on = self.lit and not was_lit and "ramp" not in chip.timers
         if turned_on and self.soft_start and chip.choice("ramp_on_turn_on"):
             self._ramp(chip.value("soft_start.enabled"), range(_RAMP_STEPS + 1))
-        self.sources.set([each * self._ramp_level for each in steps], wave)
         self.load_amps = sum(steps) * self._ramp_level * STEP_AMPS * (wave.duty if wave else 1.0)
         self._load_changed()
+        self.sources.set([each * self._ramp_level for each in steps], wave)
 
     def ramp_down(self, seconds: float) -> None:
         self._ramp(seconds, range(max(round(self._ramp_level * _RAMP_STEPS), 1), -1, -1))

@@ -14,7 +14,11 @@ _SCATTER = 0.002
 
 def _deviations(chip: ChipTwin, count: int) -> list[float]:
     """One channel is off the mean by `channel_match`. The rest share the opposite, with less scatter."""
-    worst = chip.value("channel_match")
+    fixed = chip.part.overrides
+    # An accuracy that is set must be the whole error of every channel.
+    worst = (
+        0.0 if "current_accuracy" in fixed and "channel_match" not in fixed else chip.value("channel_match")
+    )
     scatter = chip.part.scatter("channel_match scatter", count - 1)
     middle, spread = sum(scatter) / len(scatter), min(abs(worst) / 3, _SCATTER)
     deviations = [(each - middle) * spread - worst / len(scatter) for each in scatter]
@@ -38,7 +42,7 @@ class Sources:
         self._weak_top_bit = part.place("dac_top_bit_weak", banks)
         self._high_dropout = part.place("high_dropout", channels)
         self._soft = part.place("soft_source", channels)
-        self._shorted_amps = part.overrides.get("current_limit.shorted", 0.0)
+        self._shorted_amps = part.overrides.get("full_load.shorted", 0.0)
         self._unlimited = part.place("short_current_unlimited", channels)
         self._undimmed = part.place("dimming_misses_channel", channels)
         self._odd_step = part.random("current_dac.step").choice(
@@ -79,9 +83,11 @@ class Sources:
         return steps * self._step * self._gains[channel]
 
     def set(self, steps: Sequence[float], wave: Wave | None) -> None:
+        chip = self._chip
         amps = [self.amps(channel, each) for channel, each in enumerate(steps)]
-        if (excess := sum(amps) / self._chip.value("current_limit")) > 1:
-            amps = [each / excess for each in amps]
+        room = max(chip.part.overrides.get("full_load", chip.value("current_limit")) - chip.amps("VIN"), 0.0)
+        if sum(amps) > room:
+            amps = [each * room / sum(amps) for each in amps]
         changed = [
             n for n, each in enumerate(amps) if each != self._amps[n] or (each and wave is not self._wave)
         ]
@@ -104,7 +110,8 @@ class Sources:
         level = max(_LEVEL_ABOVE_HEADROOM, 2 * knee)
         least, most = (amps * (1.0 + per_volt * (room - _NOMINAL_HEADROOM)) for room in (knee, level))
         curve = (rail - level, -most), (rail - knee, -least), (rail - dropout, -0.9 * amps)
-        runaway = 0.6 if channel == self._unlimited else self._shorted_amps / len(self._pins)
+        shorted = (self._shorted_amps - self._chip.amps("VIN")) / len(self._pins)
+        runaway = 0.6 if channel == self._unlimited else shorted
         if runaway > most and amps > 2e-3 and rail - level > 0.5:
             return (-1.0, -runaway), (0.3, -runaway), (0.5, -most), *curve, (rail, 0.0), (rail + 1.0, 0.0)
         return (rail - level - 1.0, -most), *curve, (rail, 0.0), (rail + 1.0, 0.0)

@@ -3,7 +3,7 @@
 from hil.twin.chip import Rating
 from hil.twin.part import Choice, Parameter
 
-# Some follow from others until `--set` fixes them: current_dac and its step, current_limit.shorted,
+# Some follow from others until `--set` fixes them: current_dac and its step, full_load and its case,
 # min_on_time, led_otp.lowest_setting, and derating_lut, which is how many °C late the entries act.
 PARAMETERS = {
     "current_dac": Parameter(0.0),
@@ -14,7 +14,6 @@ PARAMETERS = {
     "load_regulation": Parameter(0.01, 0.0095, 0.0105),
     "dropout": Parameter(0.05, 0.046, 0.054, per_degc=1e-4, positive=True),
     "current_limit": Parameter(0.45, 0.43, 0.47, positive=True),
-    "current_limit.shorted": Parameter(0.19, positive=True),
     "pwm_log_table": Parameter(0.0),
     "pwm_frequency": Parameter(285.0, 278.0, 292.0, per_volt=0.5, per_degc=-0.02, positive=True),
     "min_on_time": Parameter(13.7e-6, positive=True),

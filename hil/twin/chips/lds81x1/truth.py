@@ -23,7 +23,7 @@ def true_value(
         return engine.sense.lateness
     if parameter == "led_otp.lowest_setting":
         return engine.sense.shutdown_at(LOWEST_SHUTDOWN_CELSIUS)
-    if parameter.startswith("current_limit"):
+    if parameter.startswith("full_load"):
         return chip.amps("VIN") - sum(chip.amps(pin) for pin in leds)
     if channel in leds:
         return _of_channel(engine.sources, len(leds), leds.index(channel), parameter, conditions.get("code"))

@@ -171,7 +171,7 @@ class Thl3501(ChipTwin):
         if claim == "leakage" and number is not None:
             return device.outputs.leaks[number]
         if claim == "input_leakage" and channel in device.inputs:
-            return self.amps(channel)
+            return device.input_leakage(channel)
         if claim == "logic_levels":
             levels = {"logic_levels.vih": self._rising, "logic_levels.vil": self._falling}
             return levels.get(parameter, self._rising - self._falling)
