@@ -61,6 +61,8 @@ def main(args: argparse.Namespace) -> int:
             advance=lambda count: progress.advance(bar, count),
         )
     found = findings.as_json() | {"seed": args.seed, "wall_seconds": round(time.monotonic() - started, 1)}
+    if args.defect:
+        found["claims_never_failed"] = []  # Most defects were not tried.
     path.write_text(json.dumps(found, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
     print(f"{describe(found)}\nResults: {path} ({found['wall_seconds']:.0f} s)")
     return ExitStatus.OK if findings.passed else ExitStatus.CLAIM_FAILED

@@ -132,7 +132,8 @@ def test_a_high_pin_voltage_counts_as_a_shorted_led(board, verify):
 @pytest.mark.claim("detection_current")
 def test_a_detection_sinks_a_small_current(board, verify):
     """An output reads as open once the SMU feeds it less than the detection takes."""
-    most = 250e-6
+    # Never zero, where the SMU's own offset could take the pin below ground.
+    most, least = 250e-6, 5e-6
     for channel in board.channels:
         with board.force_current(channel, amps=most, limit=1.5) as pin:
 
@@ -141,6 +142,6 @@ def test_a_detection_sinks_a_small_current(board, verify):
 
             verify(
                 "detection_current",
-                find_threshold(pin.set, pulled_down, most, 0.0, step=8e-6),
+                find_threshold(pin.set, pulled_down, most, least, step=8e-6),
                 channel=channel,
             )

@@ -128,14 +128,11 @@ def test_the_internal_clock_runs_the_frame(board, verify):
     board.configure(pwm=True, internal_gck=True)
     with board.gck_held(), board.probe(board.channels[0]) as probes:
         for case, volts in (("5v", 5.0), ("3v3", 3.3)):
-            board.set_supply(volts)
+            vdd = board.set_supply(volts)
             (trace,) = probes.capture(0.2, 10e-6)
-            frame = pulses_of(board, trace).period()
-            verify(
-                "internal_gck",
-                frame if isinstance(frame, NotFound) else GCK_EDGES_PER_FRAME / 2 / frame,
-                case=case,
-            )
+            hertz = GCK_EDGES_PER_FRAME / 2 / pulses_of(board, trace).period()
+            # By the datasheet's two figures, it rises a little faster than the supply.
+            verify("internal_gck", hertz.widened(1.3 * hertz.value * vdd.uncertainty / volts), case=case)
 
 
 @pytest.mark.claim("stagger_delay")
@@ -145,7 +142,7 @@ def test_odd_outputs_turn_on_after_even_ones(board, verify):
     margin = 1e-6
     for pair in board.pairs:
         with board.probe(*pair) as probes:
-            even, odd = map(in_scope_time, probes.capture(100e-6, 2e-9))
+            even, odd = map(in_scope_time, probes.capture(100e-6, 1e-9))
         first = edge_time(even, board.switching_volts, rising=False, after=even.start + margin)
         second = edge_time(odd, board.switching_volts, rising=False, after=first.value - margin)
         verify("stagger_delay", second if isinstance(second, NotFound) else second - first, channel=pair[1])

@@ -3,7 +3,7 @@ from functools import partial
 
 import pytest
 
-from hil import Edge, NotFound, edge_time, find_edges, find_threshold
+from hil import Edge, NotFound, Reading, edge_time, find_edges, find_threshold
 from hil.chips.al58263q import FULL, Command, Detection
 
 DWELL_SECONDS = 20e-6
@@ -94,9 +94,13 @@ def test_an_input_flips_between_the_logic_levels(board, verify, pin):
 @pytest.mark.claim("do_drive")
 def test_do_sinks_and_sources_current(board, verify):
     """At 0.4 V from each rail, with the shift register full of that level."""
-    for case, word, volts in (("iol", 0, 0.4), ("ioh", FULL, board.supply.volts - 0.4)):
+    ground, vdd = Reading(0.0, unit="V"), board.supply.voltage()
+    for case, word, rail, volts in (("iol", 0, ground, 0.4), ("ioh", FULL, vdd, vdd.value - 0.4)):
         board.chip.pass_through([word, word])
-        verify("do_drive", board.currents(["DO"], volts=volts, limit=0.01)["DO"], case=case)
+        with board.force("DO", volts=volts, limit=0.01) as pin:
+            across, amps = abs(pin.set(volts) - rail), pin.current(allow_compliance=True)
+        # DO is a resistor here, so the doubt about its voltage is as much doubt about its current.
+        verify("do_drive", amps.widened(amps.value * across.uncertainty / across.value), case=case)
 
 
 @pytest.mark.claim("do_delay")

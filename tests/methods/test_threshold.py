@@ -34,3 +34,14 @@ def test_several_share_one_search_and_those_out_of_range_are_not_found():
     assert isinstance(found["always"], NotFound)
     assert "not tripped by 1 V" in found["never"].reason
     assert part.steps < 30 * 5
+
+
+def test_a_source_that_does_not_follow_ends_the_search_with_its_true_gap():
+    asked = []
+
+    def apply(volts):
+        asked.append(volts)
+        return Reading(1.2 if volts > 0.3 else volts, unit="V")
+
+    trip = find_threshold(apply, lambda: asked[-1] <= 0.3, 1.0, 0.0, step=0.002)
+    assert trip.value - trip.uncertainty <= 0.3 < 1.2 <= trip.value + trip.uncertainty + 1e-9

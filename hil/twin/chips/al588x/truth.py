@@ -6,6 +6,7 @@ from typing import Any
 
 from hil.twin.chips.al588x.faults import Faults
 from hil.twin.chips.al588x.parameters import CLOCKS_PER_PERIOD, GAIN_ERRORS
+from hil.twin.chips.al588x.pwm import FULL
 from hil.twin.chips.al588x.sinks import NOMINAL_VIREF, Sinks
 
 _RECOMMENDED_R_SET = 2100.0
@@ -30,6 +31,9 @@ def true_value(
     if parameter == "channel_match":
         mean = fmean(sinks.strength.values())
         return max((sinks.strength[each] / mean - 1.0 for each in slots), key=abs)
+    if parameter == "color_brightness" and slot is not None:
+        duty = sinks.pwm.duty(slot)
+        return duty / FULL if duty in (0, FULL) else sinks.pwm.wave(slot, duty, sinks.period, 0.0).duty
     if parameter in ("pwm_frequency", "oscillator_frequency"):
         return (1 if parameter == "pwm_frequency" else CLOCKS_PER_PERIOD) / sinks.period
     by_channel = {
