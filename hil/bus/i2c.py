@@ -61,10 +61,21 @@ class I2c:
 
     def probe(self, address: int) -> bool:
         """Whether anything acknowledges the address. A stuck bus is an error, not an answer."""
+        return self.acknowledges(partial(self.write, address, b""))
+
+    def acknowledges(self, trial: Callable[[], object]) -> bool:
+        """For a test in which a NACK is the part's answer. `trial` must be safe to repeat.
+
+        A glitch can make one NACK, so it takes two. If only the first comes, that is recorded.
+        """
         try:
-            self.write(address, b"")
-        except NackError:
-            return False
+            trial()
+        except NackError as first:
+            try:
+                trial()
+            except NackError:
+                return False
+            self._port.recovered(f"asked again, and was acknowledged, after: {first}")
         return True
 
     def write_many(self, address: int, writes: Iterable[bytes]) -> None:

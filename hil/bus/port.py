@@ -113,6 +113,9 @@ class Port:
             action, data = f"{action} ({len(data)} bytes, starting)", data[:_LONGEST_LOGGED]
         self._log.record(bus, action, data)
 
+    def recovered(self, what: str) -> None:
+        self._log.recovered("adapter", what)
+
     def run(self, steps: Iterable[Step[T]]) -> list[T]:
         """Carry out the steps, and give the results of those that have one. A bad step sends nothing."""
         if self._link is None:

@@ -1,5 +1,7 @@
 """I2C and SPI: addresses, auto-increment and the rated clocks."""
 
+from functools import partial
+
 import pytest
 from hil.lab.fixtures.al588x import STRAPS
 
@@ -84,12 +86,15 @@ def lost_in_many_transfers(board, chip):
 
 @pytest.mark.claim("bus_timing")
 def test_i2c_works_at_its_rated_clock(board, verify):
-    """A missing acknowledge is the part's fault only if it still answers at the usual, slower clock."""
+    """A NACK is the part's fault only if it comes again, and the part answers at the usual, slower clock."""
     bus = I2c(board.port, 400e3)
+    transfers = partial(lost_in_many_transfers, board, board.over_i2c(board.address, bus))
     board.chip.enable(False)
     try:
-        lost = lost_in_many_transfers(board, board.over_i2c(board.address, bus))
+        lost = transfers()
     except NackError:
+        if bus.acknowledges(transfers):
+            raise
         board.chip.flags()
         lost = {"an acknowledge"}
     verify.equal("bus_timing", lost, set(), "lost over I2C", clock=bus.frequency)

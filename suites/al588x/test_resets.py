@@ -4,7 +4,7 @@ import pytest
 from hil.lab.fixtures.al588x import SHUTDOWN_SECONDS
 from hil.lab.fixtures.al588x_slow_i2c import SlowI2c
 
-from hil import Edge, I2c, NackError, NotFound, Reading, find_pulses, find_threshold
+from hil import Edge, I2c, NotFound, Reading, find_pulses, find_threshold
 from hil.chips.al588x import Register
 
 RECOVERY_SECONDS = 0.005
@@ -109,16 +109,15 @@ def test_the_chip_answers_soon_after_en_rises(board, verify):
     """The adapter raises EN, waits and sends the address, all from one buffer."""
     enable, bus = board.line("EN"), I2c(board.port, 400e3)
 
-    def answers_after(seconds):
+    def call_after(seconds):
         enable.set(False)
         board.wait(SHUTDOWN_SECONDS)
         batch = board.port.batch().set(enable.name, True).wait(seconds)
         bus.queue(batch, board.address, b"")
-        try:
-            batch.run()
-        except NackError:
-            return False
-        return True
+        batch.run()
+
+    def answers_after(seconds):
+        return bus.acknowledges(lambda: call_after(seconds))
 
     # The chip may need to be awake for the START, or only for the end of the address.
     address = 10 / bus.frequency

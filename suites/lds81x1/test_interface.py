@@ -42,32 +42,38 @@ def test_one_transfer_covers_several_registers(board, verify):
 
 @pytest.mark.claim("bus_timing")
 def test_transfers_at_the_rated_clock(board, verify):
-    """Every byte value is written and read back. The chip has just answered at a slower clock."""
+    """Every byte value is written and read back. A NACK that does not come again is the bench's error."""
     chip = board.connect(hertz=FASTEST_CLOCK_HERTZ)
-    errors = 0
-    for value in range(256):
-        try:
-            chip.set_dimming(value)
-            errors += chip.read_block(Register.DIMMING, 1)[0] != value
-        except NackError:
-            board.self_check()
-            errors += 1
-    verify.equal("bus_timing", errors, 0, "failed transfers")
+
+    def reads_back(value):
+        chip.set_dimming(value)
+        return chip.read_block(Register.DIMMING, 1)[0] == value
+
+    def lost_values():
+        return {value for value in range(256) if not reads_back(value)}
+
+    try:
+        lost = lost_values()
+    except NackError:
+        if I2c(board.port, FASTEST_CLOCK_HERTZ).acknowledges(lost_values):
+            raise
+        board.self_check()
+        lost = {"an acknowledge"}
+    verify.equal("bus_timing", lost, set(), "lost in transfer")
 
 
 @pytest.mark.claim("wake_time")
 def test_it_is_ready_soon_after_enable(board, verify):
     """The adapter times the gap from EN to a write, which must be taken and not overwritten."""
-    board.shut_down()
-    enable = board.line("EN_DRIVE").name
-    batch = board.port.batch().set(enable, True).wait(WAKE_SECONDS)
-    I2c(board.port, BUS_HERTZ).queue(batch, Address.GROUND, bytes([Register.DIMMING, 0xA5]))
-    try:
+    bus = I2c(board.port, BUS_HERTZ)
+
+    def wake_and_write():
+        board.shut_down()
+        batch = board.port.batch().set(board.line("EN_DRIVE").name, True).wait(WAKE_SECONDS)
+        bus.queue(batch, Address.GROUND, bytes([Register.DIMMING, 0xA5]))
         batch.run()
-    except NackError:
-        acknowledged = False
-    else:
-        acknowledged = True
+
+    acknowledged = bus.acknowledges(wake_and_write)
     board.wait(LONGEST_RAMP_SECONDS)
     board.self_check()
     verify.equal("wake_time", acknowledged, True, "an acknowledgement")

@@ -134,6 +134,12 @@ def test_a_write_whose_ack_was_lost_is_not_repeated(rig, i2c):
     assert rig.wires.target.taken == [1, 2]
 
 
+def test_one_nack_is_not_an_absent_target_and_is_recorded(rig, i2c):
+    rig.backend.inject("nack")
+    assert i2c.probe(0x30)
+    assert "asked again" in rig.log.recoveries[0]
+
+
 def test_an_injected_stuck_sda_is_no_data(rig, i2c):
     rig.backend.inject("stuck_sda")
     with pytest.raises(BusError, match="SDA is stuck low"):

@@ -6,7 +6,7 @@ import pytest
 
 from hil.bus.i2c import I2c
 from hil.bus.spi import Spi
-from hil.core.errors import SuiteError
+from hil.core.errors import NackError, SuiteError
 
 
 def decode(path, decoder, annotations):
@@ -24,7 +24,8 @@ def test_sigrok_decodes_i2c_with_its_acks_and_read_data(rig, tmp_path):
     i2c.write(0x30, b"\x10\xa5")
     rig.port.line("AD5").pulse(True, 0.1)
     i2c.write_read(0x30, b"\x10", 2)
-    i2c.probe(0x31)
+    with pytest.raises(NackError):
+        i2c.write(0x31, b"")
     rig.port.write_trace(tmp_path / "bus.vcd", {"AD0": "SCL", "AD1": "SDA", "AD2": "SDA"})
     shown = "i2c=start:repeat-start:stop:ack:nack:address-read:address-write:data-read:data-write"
     lines = decode(tmp_path / "bus.vcd", "i2c:scl=SCL:sda=SDA", shown)

@@ -1,0 +1,82 @@
+"""Plans with no coordinator, faulty plans, and one run on several workers."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from hil.cli.main import main
+
+EXAMPLE = Path(__file__).parents[2] / "examples/nightly.toml"
+WITHOUT_LABGRID = (
+    "import sys; sys.modules['labgrid'] = sys.modules['grpc'] = None\n"
+    "from hil.cli.main import main; sys.exit(main())"
+)
+JOB = '[[job]]\nchip = "lds8141"\nclaims = ["current_accuracy"]\n'
+
+
+def save_plan(folder, text):
+    (folder / "plan.toml").write_text(f"format = 1\n{text}", encoding="utf-8")
+
+
+def test_the_example_plan_runs_without_labgrid(tmp_path):
+    command = [sys.executable, "-c", WITHOUT_LABGRID, "nightly", EXAMPLE, "--out", "night"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", check=False)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "PASS: 6 of 6 jobs passed" in result.stdout
+    assert "SIMULATED" in (tmp_path / "night/report.html").read_text(encoding="utf-8").upper()
+
+
+def test_a_night_is_compared_with_the_one_before(hil):
+    save_plan(hil.folder, f'{JOB}serial = "A"\nseed = 1\n')
+    assert hil("nightly", "plan.toml").returncode == 0
+    save_plan(hil.folder, f'{JOB}serial = "A"\nseed = 2\n')
+    result = hil("nightly", "plan.toml")
+    assert (result.returncode, "DRIFT" in result.stdout) == (1, True), result.stdout
+
+
+def test_a_job_past_its_time_limit_costs_only_itself(hil):
+    save_plan(hil.folder, f'[[job]]\nchip = "al5887q"\ntemperature = [0, 50, 99]\ntime_limit = "2 s"\n{JOB}')
+    assert hil("nightly", "plan.toml", "--out", "night").returncode == 3
+    jobs = json.loads((hil.folder / "night/run.json").read_bytes())["jobs"]
+    assert (jobs["al5887q"]["trouble"], jobs["lds8141"]["verdict"]) == ("timed out", "pass")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('chip = "al5887"', "job[2].chip: unknown chip 'al5887'; did you mean 'al5887q'?"),
+        ('chip = "lds8141"\nclaims = ["dropot"]', "job[2].claims[1]: "),
+        ('chip = "lds8141"\ntime_limt = "1 h"', "did you mean 'time_limit'?"),
+        ('chip = "lds8141"\ntime_limit = 30', "job[2].time_limit: expected a time"),
+        ('chip = "lds8141"\nsupply = ["3 A"]', "job[2].supply"),
+        ('chip = "lds8141"\nrack = "gone.toml"', "job[2].rack: "),
+        ('chip = "lds8141"\ntags = { kind = "led" }', "job[2].tags: "),
+        ('chip = "lds8141"\nname = "../up"', "job[2].name: "),
+        ('chip = "lds8141"\nname = "LDS8141"\n[[job]]\nchip = "thl3501"\nname = "lds8141"', "is taken"),
+    ],
+)
+def test_a_faulty_plan_is_refused_whole(tmp_path, monkeypatch, capfd, text, message):
+    monkeypatch.chdir(tmp_path)
+    save_plan(tmp_path, f"{JOB}[[job]]\n{text}\n")
+    assert main(["nightly", "plan.toml"]) == 4
+    (line,) = capfd.readouterr().err.splitlines()
+    assert line.startswith("hil: plan.toml: ")
+    assert message in line
+    assert [path.name for path in tmp_path.iterdir()] == ["plan.toml"]
+
+
+def test_two_workers_give_the_same_measurements_in_one_set_of_files(hil):
+    selection = ["--seed", "5", "--claim", "current_accuracy", "--claim", "dropout", "--claim", "gcc_gain"]
+    for folder, workers in (("one", []), ("two", ["-n", "2"])):
+        result = hil("run", *selection, *workers, "--out", folder)
+        assert result.returncode == 0, result.stdout + result.stderr
+
+    def rows(folder, table):
+        return sorted(tuple(row.values()) for row in hil.rows(folder, table))
+
+    assert len(rows("one", "measurements")) > 100
+    assert rows("two", "measurements") == rows("one", "measurements")
+    assert rows("two", "claims") == rows("one", "claims")

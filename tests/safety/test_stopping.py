@@ -1,0 +1,110 @@
+"""However a run ends, an outside client finds the rack off, and the run can be continued."""
+
+import json
+import signal
+import sys
+
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
+
+SELECTION = ("--claim", "imax_table", "--claim", "leakage", "--claim", "vcc", "-k", "not thermal")
+HUNG = """
+import pytest
+
+@pytest.mark.claim("vcc")
+def test_hung(board, verify):
+    with board.force("OUT0", volts=1.0, limit=0.01):
+        while True:
+            try:
+                board.wait(0.05)
+            except {swallows}:
+                pass
+"""
+
+
+def events(hil, kind):
+    lines = (hil.folder / "out/journal.jsonl").read_text(encoding="utf-8").splitlines(keepends=True)
+    return [each for each in (json.loads(x) for x in lines if x.endswith("\n")) if each["event"] == kind]
+
+
+def in_mid_sweep(hil, served):
+    """A run that has finished one test, and has every source on in its next."""
+    run = hil.start("run", "--rack", served.file, "--out", "out", "--serial", "A7", *SELECTION)
+    hil.until(lambda: (hil.folder / "out/journal.jsonl").exists() and events(hil, "test_end"))
+    hil.until(lambda: served.outputs_on() == {"smu", "supply_smu", "psu"})
+    return run
+
+
+@pytest.mark.parametrize(
+    "signals", [["SIGINT"], ["SIGINT", "SIGINT"], ["SIGTERM"], ["SIGKILL"]], ids="+".join
+)
+def test_a_stopped_run_leaves_the_rack_off_and_resumes(hil, signals):
+    served = hil.serve("al58818q", "--set", "vcc=1.5")
+    run = in_mid_sweep(hil, served)
+    for name in signals:
+        run.send_signal(getattr(signal, name))
+    # The guardian shares the run's output, so this waits for it too.
+    said = run.communicate()[0]
+    assert run.returncode == (-signal.SIGKILL if "SIGKILL" in signals else 2), said
+    assert served.outputs_on() == set()
+    with (hil.folder / "out/journal.jsonl").open("a", encoding="utf-8") as journal:
+        journal.write('{"event": "measurem')
+
+    result = hil("run", "--resume", "out")
+    assert result.returncode == 1, result.stdout + result.stderr
+    assert hil.verdicts("out") == {"imax_table": "pass", "leakage": "pass", "vcc": "fail"}
+    assert sum("dimming_code" in start["test"] for start in events(hil, "test_start")) == 1
+    points = [row["claim"] for row in hil.rows("out", "measurements")]
+    assert (points.count("imax_table"), points.count("leakage")) == (128, 18)
+    assert "No overstress" in served.stop()
+
+
+@pytest.mark.parametrize(("swallows", "status"), [("Exception", 3), ("BaseException", -9)])
+def test_a_hung_test_is_ended_even_if_it_swallows_everything(hil, swallows, status):
+    served = hil.serve("al58818q")
+    (hil.folder / "test_hung.py").write_text(HUNG.format(swallows=swallows), encoding="utf-8")
+    run = hil.start("run", "test_hung.py", "--rack", served.file, "--test-timeout", "12", "--out", "out")
+    hil.until(lambda: served.outputs_on() == {"smu", "supply_smu", "psu"})
+    said = run.communicate()[0]
+    assert run.returncode == status, said
+    assert ("--test-timeout" if status == 3 else "is now safe") in said
+    assert served.outputs_on() == set()
+
+
+def test_a_second_run_is_told_who_has_the_rack_or_waits(hil):
+    served = hil.serve("al58818q")
+    first = in_mid_sweep(hil, served)
+    first.send_signal(signal.SIGSTOP)
+    second = ("run", "--rack", served.file, "--claim", "vcc")
+    for refused in (hil(*second), hil("safe", "--rack", served.file)):
+        assert refused.returncode == 3
+        assert f"(process {first.pid}, " in refused.stdout + refused.stderr
+    waiting = hil.start(*second, "--wait", "--out", "second")
+    assert "waiting" in waiting.stdout.readline()
+    first.kill()
+    assert waiting.wait() == 0
+    assert hil.verdicts("second") == {"vcc": "pass"}
+
+
+def test_safe_switches_off_the_rest_when_one_instrument_is_dead(hil):
+    served = hil.serve("thl3501", "--fault", "dead:smu")
+    text = served.file.read_text(encoding="utf-8")
+    served.file.write_text(text.replace("timeout = 5.0", "timeout = 0.5"), encoding="utf-8")
+    served.ask("supply_smu", ":OUTP ON;*OPC?")
+    served.ask("psu", ":OUTP 1,(@1,2);*OPC?")
+    served.ask("switch", ":ROUT:CLOS (@1101);*OPC?")
+    assert served.outputs_on("supply_smu", "psu") == {"supply_smu", "psu"}
+    result = hil("safe", "--rack", served.file)
+    assert (result.returncode, "NOT known to be off: smu" in result.stdout) == (3, True)
+    assert served.outputs_on("supply_smu", "psu") == set()
+    assert served.ask("switch", ":ROUT:CLOS? (@1101)") == "0"
+
+
+def test_the_shell_checks_ratings_and_switches_off(hil):
+    served = hil.serve("al58818q")
+    script = 'print(round(board.voltage("VCC").value, 1))\nboard.set_supply(7)\nboard.supply.volts\n'
+    result = hil("shell", "--rack", served.file, stdin=script)
+    assert (result.returncode, result.stdout.split()) == (0, ["1.8", "3.3"]), result.stderr
+    assert "RatingError" in result.stderr
+    assert served.outputs_on() == set()
