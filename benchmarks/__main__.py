@@ -5,13 +5,15 @@ import os
 import platform
 import sys
 
-GROUPS = ("usb", "rack_time", "recording", "twin_rate", "commands")
+GROUPS = ("usb", "rack_time", "recording", "twin_rate", "commands", "long_chain")
 
 
 def main(groups: list[str]) -> int:
     if not set(groups) <= set(GROUPS):
         print(f"expected some of: {', '.join(GROUPS)}", file=sys.stderr)
         return 4
+    # Both sides then start from compiled bytecode, as an installed package does.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")
     print("| Work | hil | Beside | Ratio | Target | Met |\n|---|---|---|---|---|---|")
     for group in groups or GROUPS:

@@ -1,7 +1,4 @@
-"""One frame to a long AL58263Q chain, from the driver through pyftdi into the twin.
-
-Run it alone with `python -m benchmarks.long_chain`.
-"""
+"""One frame to a long AL58263Q chain, from the driver through pyftdi into the twin."""
 
 import statistics
 import time
@@ -63,8 +60,3 @@ def rows() -> Iterator[Row]:
         "linear",
         last / first <= MOST_GROWTH,
     )
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(f"{row.work}: {row.ours} ({row.target}: {'met' if row.met else 'NOT MET'})")

@@ -1,6 +1,7 @@
 """`hil`: finds the command, and imports only that one."""
 
 import argparse
+import gc
 import importlib
 import os
 import sys
@@ -25,6 +26,7 @@ COMMANDS = {
     "twin": "serve the twin on loopback sockets",
     "init": "start a lab of your own",
 }
+_ALLOCATIONS_PER_COLLECTION = 200_000
 
 
 class Parser(argparse.ArgumentParser):
@@ -33,6 +35,15 @@ class Parser(argparse.ArgumentParser):
 
     def option_names(self) -> list[str]:
         return [name for action in self._actions for name in action.option_strings]
+
+
+def run_process() -> int:
+    """The command as a process of its own, which may tune the garbage collector."""
+    # Most objects are modules and measurements that last, and looking at them took a fifth of a short run.
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -8,6 +8,9 @@ from typing import Any
 from hil.core.errors import ExitStatus, UsageError
 from hil.plugin.flags import FLAGS
 
+_QUICK_EXIT = ("-p", "no:unraisableexception")
+"""That plugin collects garbage many times over at the end, only to warn of errors in `__del__`."""
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "hil run [PATH...] [options] [pytest options]"
@@ -33,7 +36,7 @@ def main(args: argparse.Namespace) -> int:
         )
         arguments = [*arguments, *earlier["paths"]]
     _turn_parametric_defects_into_settings(flags)
-    arguments = ["-q", "-rN", "--tb=no", *arguments]
+    arguments = ["-q", "-rN", "--tb=no", *_QUICK_EXIT, *arguments]
     return _estimate(flags, arguments) if args.estimate else run_suites(flags, arguments)
 
 
