@@ -38,7 +38,9 @@ def rows() -> Iterator[Row]:
     station = Station(rack, wiring, Part())
     station.bench.bring_to_known_state()
     board = board_class(CHIP)(station.bench, RatingGuard(wiring, load_datasheet(CHIP).ratings))
-    with board.powered(), board.force(board.channels[0], volts=1.0, limit=0.1) as pin:
+    channel = board.channels[0]
+    with board.powered(), board.relays(f"open:{channel}"), board.force(channel, volts=1.0, limit=0.1) as pin:
+        board.chip.set_colors(0xFF)
         pin.current()
         ours = _rate(resource_manager(rack, station.twin.instruments), rack.instruments["smu"].address)
     station.close()

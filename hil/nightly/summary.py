@@ -3,9 +3,6 @@
 import json
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
-import hil.report
 from hil.claims.verdict import Verdict
 from hil.core.errors import HilError
 from hil.nightly.history import RECORD, compare_with_earlier, record_of
@@ -16,6 +13,7 @@ from hil.report.allure_page import build_allure_page
 from hil.report.comparison_page import write_comparison
 from hil.report.files import replacing
 from hil.report.overview import alike_claims
+from hil.report.pages import render
 from hil.report.text import SIMULATED, duration, printable, without_subject
 from hil.results.claims import counted
 
@@ -96,16 +94,9 @@ def _simulated_notice(night: Night) -> str:
 
 
 def _page(night: Night) -> str:
-    folders = [Path(__file__).parent, Path(hil.report.__file__).with_name("templates")]
-    environment = Environment(
-        loader=FileSystemLoader(folders),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"duration": duration, "printable": printable, "counted": counted}
-    return environment.get_template("night.html").render(
+    return render(
+        "night.html",
+        Path(__file__).parent,
         night=night,
         tally=_tally(night),
         attention=_attention(night),

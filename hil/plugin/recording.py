@@ -60,11 +60,15 @@ class Recording:
         self._summary = ""
         self._disk_error = ""
         self._bench_errors = 0
+        self._test = ""
+        self._verdicts: dict[str, Verdict] = {}
         self._worker_seconds: Counter[str] = Counter()
         self._session: pytest.Session | None = None
         if self._folder is not None and options.flags["resume"]:
             self._left = tests_left(self._folder, options)
-            runner.earlier = _judged_tests(read_run(self._folder))
+            run = read_run(self._folder)
+            runner.earlier = _judged_tests(run)
+            self._verdicts = {name: test.verdict for name, test in run.tests.items()}
         elif self._folder is not None:
             check_unused(self._folder)
         if uses_workers(config):
@@ -73,7 +77,12 @@ class Recording:
     def write(self, event: Event) -> None:
         if self._journal is None or self._disk_error:
             return
-        if event["event"] == "note" and event["kind"] == "bench_error":
+        if event["event"] == "test_start":
+            self._test = event["test"]
+            self._verdicts[self._test] = Verdict.ERROR
+        elif event["event"] == "test_end":
+            self._verdicts[self._test] = Verdict(event["verdict"])
+        elif event["event"] == "note" and event["kind"] == "bench_error":
             self._bench_errors += 1
         try:
             self._journal.write(event)
@@ -149,7 +158,7 @@ class Recording:
 
         stations = self._runner.stations
         try:
-            session.exitstatus = self._exit_status(read_run(self._folder), exitstatus)
+            session.exitstatus = self._exit_status(exitstatus)
             self.write(
                 {
                     "event": "run_end",
@@ -167,8 +176,8 @@ class Recording:
             session.exitstatus = ExitStatus.BENCH_BROKE
             self._summary = self._disk_error
 
-    def _exit_status(self, run: Run, pytest_status: int) -> ExitStatus:
-        verdicts = {test.verdict for test in run.tests.values()}
+    def _exit_status(self, pytest_status: int) -> ExitStatus:
+        verdicts = set(self._verdicts.values())
         if pytest_status == pytest.ExitCode.INTERRUPTED:
             return ExitStatus.INTERRUPTED
         if Verdict.FAIL in verdicts:

@@ -36,6 +36,8 @@ class Verifier:
         self._named = named
         self._corner = corner
         self._write = write
+        self._known: dict[tuple[str, str], tuple[Limits, str, bool]] = {}
+        """Limits with their base unit, and whether they are a band: a sweep asks for them at every point."""
         self.seen: dict[str, set[Verdict]] = {claim: set() for claim in wanted}
         self.notes: dict[Verdict, list[str]] = {Verdict.FAIL: [], Verdict.MARGINAL: []}
 
@@ -50,7 +52,7 @@ class Verifier:
         **conditions: Condition,
     ) -> None:
         """Judge a reading. A table's limits lie round `nominal`, whose own uncertainty counts too."""
-        limits = self._limits(claim, case)
+        limits, unit, is_band = self._known.get((claim, case)) or self._look_up(claim, case)
         if not isinstance(reading, Reading):
             raise SuiteError(
                 f"{claim}: expected a Reading, got {reading!r:.40}; for a behaviour use verify.equal"
@@ -61,12 +63,12 @@ class Verifier:
             )
             self._record_behaviour(claim, case, channel, conditions, f"no value: {why}")
             return
-        if reading.unit != limits.base_unit:
+        if reading.unit != unit:
             raise SuiteError(
-                f"{claim} is in {limits.base_unit or 'a ratio'}, and this reading is in "
+                f"{claim} is in {unit or 'a ratio'}, and this reading is in "
                 f"{reading.unit or 'no unit'} ({reading}); measure or derive the claim's own quantity"
             )
-        if limits.is_band and nominal is None:
+        if is_band and nominal is None:
             raise SuiteError(f"{claim} has a tolerance round each point; pass the ideal value as nominal=")
         if isinstance(nominal, Reading):
             reading, nominal = reading.widened(nominal.uncertainty), nominal.value
@@ -85,7 +87,7 @@ class Verifier:
             "nominal": limits.typ if nominal is None else nominal,
             "uncertainty": float(reading.uncertainty),
             "basis": limits.basis,
-            "verdict": verdict.value,
+            "verdict": str(verdict),
         }
         self._record(point, verdict, "" if verdict is Verdict.PASS else _against_limit(point, limits))
 
@@ -179,10 +181,11 @@ class Verifier:
             raise SuiteError(f'the test verifies {name} without naming it; add @pytest.mark.claim("{name}")')
         return claim
 
-    def _limits(self, name: str, case: str) -> Limits:
+    def _look_up(self, name: str, case: str) -> tuple[Limits, str, bool]:
         cases = self._claim(name).numeric_limits
-        if case in cases:
-            return cases[case]
+        if limits := cases.get(case):
+            known = self._known[name, case] = limits, limits.base_unit, limits.is_band
+            return known
         if not cases:
             raise SuiteError(
                 f"{name} has no limits; give it min and max in the claims file, or use verify.equal"

@@ -11,6 +11,7 @@ from hil.report.junit import write_junit
 from hil.report.plots import draw_figures
 from hil.results.journal import JOURNAL, write_error
 from hil.results.run import Run, read_run
+from hil.results.tables import write_claims, write_measurements
 
 RESULT_FILES = (JOURNAL, "run.json", "measurements.csv", "claims.csv", "junit.xml", "report.html")
 
@@ -50,8 +51,6 @@ def _discard(draft: Path) -> None:
 
 
 def _write_tables(run: Run, journal_size: int) -> None:
-    from hil.results.tables import write_claims, write_measurements
-
     sizes = {JOURNAL: journal_size}
     for name, write in (("measurements.csv", write_measurements), ("claims.csv", write_claims)):
         with replacing(run.folder / name) as draft:

@@ -7,11 +7,12 @@ from hil.report.text import SIMULATED, duration, printable
 from hil.results.claims import counted
 
 
-def render(template: str, **values: Any) -> str:
+def render(template: str, *folders: Path, **values: Any) -> str:
+    """`folders` hold further templates, which may extend those here."""
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
     environment = Environment(
-        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        loader=FileSystemLoader([*folders, Path(__file__).with_name("templates")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

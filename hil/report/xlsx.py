@@ -15,8 +15,8 @@ from openpyxl.utils import get_column_letter
 
 from hil.report.overview import cautions
 from hil.report.text import SIMULATED, headline, printable
+from hil.results.frames import claim_frame, measurement_frame
 from hil.results.run import Run
-from hil.results.tables import claim_frame, measurement_frame
 
 ROWS_PER_SHEET = 1_048_575
 _LONGEST_CELL = 32_767

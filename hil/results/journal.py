@@ -6,6 +6,7 @@ import errno
 import json
 import mmap
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,10 +17,15 @@ from hil.core.errors import BenchError, UsageError
 from hil.results.events import JOURNAL_FORMAT, Event
 
 JOURNAL = "journal.jsonl"
+_BURST_SECONDS = 100e-6
+_MOST_WAITING = 200
 
 
 class Journal:
-    """Appends to a folder's journal. A line is in the operating system's hands when `write` returns."""
+    """Appends to a folder's journal. A line is in the operating system's hands when `write` returns.
+
+    Only passing points that come faster than any instrument gives them wait, until the next other line.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / JOURNAL
@@ -29,12 +35,21 @@ class Journal:
         except OSError as error:
             raise write_error(self.path, error) from None
         self._cut_torn_line()
+        self._waiting: list[bytes] = []
+        self._last_write = 0.0
 
     def write(self, event: Event) -> None:
-        line = _encode(event) + b"\n"
+        self._waiting.append(_encode(event))
+        before, self._last_write = self._last_write, time.perf_counter()
+        passed = event["event"] == "measurement" and event["verdict"] == "pass"
+        if not passed or self._last_write - before > _BURST_SECONDS or len(self._waiting) >= _MOST_WAITING:
+            self._flush()
+
+    def _flush(self) -> None:
+        lines, self._waiting = b"\n".join([*self._waiting, b""]), []
         try:
-            while line:
-                line = line[self._file.write(line) :]
+            while lines:
+                lines = lines[self._file.write(lines) :]
         except OSError as error:
             # Were space to come free, the next line would otherwise join this one's remains.
             self._cut_torn_line()
@@ -42,13 +57,15 @@ class Journal:
 
     def sync(self) -> None:
         """Makes what was written survive a power cut."""
+        self._flush()
         try:
             os.fsync(self._file.fileno())
         except OSError as error:
             raise write_error(self.path, error) from None
 
     def close(self) -> None:
-        self._file.close()
+        with self._file:
+            self._flush()
 
     def _cut_torn_line(self) -> None:
         try:

@@ -11,10 +11,11 @@ from typing import Any
 import pandas as pd
 
 from hil.results.events import JOURNAL_FORMAT
+from hil.results.frames import claim_frame, measurement_frame
 from hil.results.journal import JOURNAL
 from hil.results.points import NUMBERS
 from hil.results.run import read_run
-from hil.results.tables import FLAGS, TEXT_COLUMNS, claim_frame, measurement_frame, unguard
+from hil.results.tables import FLAGS, TEXT_COLUMNS, unguard
 
 _SOURCES = (JOURNAL, "measurements.csv", "claims.csv")
 # Before 3.1, pandas rounds the last digit unless told not to. Since then it warns if told.

@@ -1,14 +1,13 @@
-"""A run's measurements and claims as pandas frames and as CSV."""
+"""A run's measurements and claims as CSV. Importing pandas for this would add a quarter to a short run."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from pydantic_core import to_json
 
@@ -27,43 +26,29 @@ TEXT_COLUMNS = tuple(name for name in MEASUREMENT_COLUMNS if name not in NUMBERS
 _ROWS_AT_ONCE = 20_000
 # The apostrophe is among them so that taking one off always gives the original back.
 _NEEDS_GUARD = re.compile(r"['\t\r\n]|\s*[-=+@＝＋－＠]")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 
-def measurement_frame(run: Run) -> pd.DataFrame:
-    """The rows of measurements.csv. Text columns are categorical."""
-    frame = pd.DataFrame(_columns(run, [(test, test.points) for test in run.tests.values()]))
-    return frame.astype(dict.fromkeys(TEXT_COLUMNS, "category"))
-
-
-def claim_frame(run: Run) -> pd.DataFrame:
-    rows = [
-        (
-            c.chip,
-            c.claim,
-            c.verdict.value,
-            c.reason,
-            run.chips[c.chip]["serial"],
-            len(c.points),
-            run.simulated,
-        )
+def claim_table(run: Run) -> list[tuple[str | int | bool, ...]]:
+    serials = {name: chip["serial"] for name, chip in run.chips.items()}
+    return [
+        (c.chip, c.claim, c.verdict.value, c.reason, serials[c.chip], len(c.points), run.simulated)
         for c in run.claims
     ]
-    return pd.DataFrame(rows, columns=CLAIM_COLUMNS, dtype=object)
 
 
 def write_measurements(run: Run, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
-        for number, batch in enumerate(_batches(run)):
-            columns = _columns(run, batch)
-            columns |= {name: _guarded(columns[name].tolist()) for name in TEXT_COLUMNS}
-            columns |= {name: _printed(columns[name]) for name in NUMBERS}
-            frame = pd.DataFrame(columns, dtype=object)
-            frame.to_csv(file, index=False, header=not number, lineterminator="\r\n")
+        file.write(_lines([MEASUREMENT_COLUMNS]))
+        for batch in _batches(run):
+            columns = measurement_columns(run, batch).items()
+            cells = (_printed(each) if name in NUMBERS else _cells(each.tolist()) for name, each in columns)
+            file.write(_lines(zip(*cells, strict=True)))
 
 
 def write_claims(run: Run, path: Path) -> None:
-    frame = claim_frame(run).map(lambda cell: guard(cell) if isinstance(cell, str) else cell)
-    frame.to_csv(path, index=False, encoding="utf-8", lineterminator="\r\n")
+    rows = (list(map(_cell, row)) for row in (CLAIM_COLUMNS, *claim_table(run)))
+    path.write_text(_lines(rows), encoding="utf-8", newline="")
 
 
 def guard(text: str) -> str:
@@ -89,7 +74,7 @@ def _batches(run: Run) -> Iterator[list[tuple[Attempt, Points]]]:
     yield batch
 
 
-def _columns(run: Run, batch: list[tuple[Attempt, Points]]) -> dict[str, NDArray[Any]]:
+def measurement_columns(run: Run, batch: list[tuple[Attempt, Points]]) -> dict[str, NDArray[Any]]:
     points = join([points for _, points in batch])
     sizes = [len(points) for _, points in batch]
     serials = {name: chip["serial"] for name, chip in run.chips.items()}
@@ -104,12 +89,22 @@ def _columns(run: Run, batch: list[tuple[Attempt, Points]]) -> dict[str, NDArray
     return {name: columns[name] for name in MEASUREMENT_COLUMNS}
 
 
-def _guarded(texts: list[str]) -> NDArray[Any]:
-    changed = {text: safe for text in set(texts) if (safe := guard(text)) != text}
-    return np.array([changed.get(text, text) for text in texts] if changed else texts, dtype=object)
+def _lines(rows: Iterable[Sequence[str]]) -> str:
+    return "\r\n".join([*map(",".join, rows), ""])
 
 
-def _printed(numbers: Numbers) -> NDArray[Any]:
-    """The shortest digits that give each float back, many times faster than pandas prints them."""
+def _cell(value: str | int | bool) -> str:
+    text = guard(value) if isinstance(value, str) else str(value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _cells(values: list[str] | list[bool]) -> list[str]:
+    """Most columns repeat a few texts, so each is quoted once. The csv module would scan every cell."""
+    cells = {value: _cell(value) for value in set(values)}
+    return list(map(cells.__getitem__, values))
+
+
+def _printed(numbers: Numbers) -> list[str]:
+    """The shortest digits that give each float back, many times faster than `repr`."""
     text = to_json(numbers.tolist()).decode()[1:-1].replace("NaN", "").replace("Infinity", "inf")
-    return np.array(text.split(",") if len(numbers) else [], dtype=object)
+    return text.split(",") if len(numbers) else []

@@ -75,7 +75,7 @@ def test_a_failed_write_keeps_the_old_file(mixed, monkeypatch):
         raise OSError(28, "No space left on device")
 
     write_reports(mixed)
-    monkeypatch.setattr(tables, "write_measurements", fail)
+    monkeypatch.setattr("hil.report.files.write_measurements", fail)
     with pytest.raises(BenchError, match="disk is full"):
         write_reports(mixed)
     assert len(rows(mixed / "measurements.csv")) == 37
