@@ -74,7 +74,8 @@ def _dispatch(arguments: list[str]) -> int:
         raise UsageError(unknown("command", name, COMMANDS))
     use_lab(find_lab(Path.cwd()))
     command = importlib.import_module(f"hil.cli.{name}")
-    parser = Parser(prog=f"hil {name}", description=COMMANDS[name].capitalize() + ".", allow_abbrev=False)
+    purpose = COMMANDS[name]
+    parser = Parser(prog=f"hil {name}", description=f"{purpose[0].upper()}{purpose[1:]}.", allow_abbrev=False)
     command.configure(parser)
     options, others = parser.parse_known_args(rest)
     # A command that hands the rest to pytest says so with a default for `pytest_arguments`.

@@ -39,7 +39,10 @@ def summary(run: Run, folder: Path) -> str:
 
 def _problems(run: Run) -> list[str]:
     lines = []
-    for group in alike_claims(run, Verdict.FAIL, Verdict.MARGINAL, Verdict.ERROR):
+    tried = {(test.chip, claim) for test in run.tests.values() for claim in test.claims}
+    for group in alike_claims(run, Verdict.FAIL, Verdict.MARGINAL, Verdict.ERROR, Verdict.SKIPPED):
+        if group.verdict is Verdict.SKIPPED and (group.chip, group.claims[0]) not in tried:
+            continue
         names = ", ".join(group.claims[:_NAMES_SHOWN])
         if more := len(group.claims[_NAMES_SHOWN:]):
             names += f" and {more} more"

@@ -21,7 +21,7 @@ class Lab:
 
     def type(self, line, stdin=""):
         return subprocess.run(
-            [sys.executable, "-X", "utf8", "-m", *shlex.split(line, comments=True)],
+            [sys.executable, "-P", "-X", "utf8", "-m", *shlex.split(line, comments=True)],
             cwd=self.folder,
             input=stdin,
             stdout=subprocess.PIPE,
@@ -53,8 +53,11 @@ class Lab:
                 self.save(name, text)
             elif language == "sh" and commands:
                 for line in text.splitlines():
-                    result = self.type(line)
+                    command, redirected, file = line.partition(" > ")
+                    result = self.type(command)
                     output = result.stdout
+                    if redirected:
+                        self.save(file, output)
                     assert result.returncode == int(line.partition("# exits with ")[2] or 0), line + output
             elif commands:
                 assert all(line in output for line in text.splitlines()), output
