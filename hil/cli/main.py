@@ -3,6 +3,7 @@
 import argparse
 import gc
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -38,9 +39,12 @@ class Parser(argparse.ArgumentParser):
 
 
 def run_process() -> int:
-    """The command as a process of its own, which may tune the garbage collector."""
+    """The command as a process of its own, which may tune its garbage collector and its output."""
     # Most objects are modules and measurements that last, and looking at them took a fifth of a short run.
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A Windows pipe has no Ω, and that must not end a command.
+        sys.stdout.reconfigure(errors="replace")
     status = main()
     gc.freeze()
     return status

@@ -70,12 +70,15 @@ def read_text(path: Path) -> str:
 def read_toml(path: Path, model: type[T], *, newest_format: int) -> T:
     """Read a versioned TOML file into `model`."""
     try:
-        data = tomllib.loads(read_text(path))
+        # Text copied from a web page or a PDF has no-break spaces, which nobody can see.
+        data = tomllib.loads(read_text(path).replace("\N{NO-BREAK SPACE}", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise UsageError(
             f'{path}: is not valid TOML: {error}. Text and quantities need straight quotes: "39 mA"'
         ) from None
     version = data.get("format")
+    if version is None:
+        raise UsageError(f"{path}: format: is missing; begin the file with format = {newest_format}")
     if isinstance(version, int) and version > newest_format:
         raise UsageError(
             f"{path}: has format {version}, but this hil reads up to {newest_format}; upgrade hil"
@@ -97,8 +100,10 @@ def _describe(error: ErrorDetails, model: type[Table]) -> str:
     elif error["type"] == "value_error":
         problem = str(error["ctx"]["error"])
     elif error["type"] == "literal_error" and isinstance(error["input"], str):
-        choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-        problem = unknown("name", error["input"], choices)
+        expected = error["ctx"]["expected"]
+        problem = unknown("name", error["input"], expected.replace(" or ", ", ").replace("'", "").split(", "))
+        if "'" not in expected:
+            problem = f"expected {expected} without quotes, got {error['input']!r:.60}"
     else:
         problem = f"{error['msg'].replace('Input should be', 'expected')}, got {error['input']!r:.60}"
     key = "".join(

@@ -22,7 +22,8 @@ KINDS = {
 def test_every_unicode_encoding_with_crlf_reads_the_same(kind, encoding, tmp_path):
     sample, read = KINDS[kind]
     path = tmp_path / "saved.toml"
-    path.write_text(sample.read_text(encoding="utf-8") + "# 5 µA\n", encoding=encoding, newline="\r\n")
+    text = sample.read_text(encoding="utf-8").replace("format = ", "format\N{NO-BREAK SPACE}= ")
+    path.write_text(text + "# 5 µA\n", encoding=encoding, newline="\r\n")
     assert read(path) == read(sample)
 
 
@@ -46,6 +47,7 @@ def test_every_unicode_encoding_with_crlf_reads_the_same(kind, encoding, tmp_pat
         ("rack", "FT2232H", "FT2232", "adapter.model: unknown name 'FT2232'; did you mean 'FT2232H'?"),
         ("rack", "format = 1", "format = 2", "has format 2, but this hil reads up to 1"),
         ("rack", "format = 1", "", "format: is missing"),
+        ("rack", "format = 1", 'format = "1"', "format: expected 1 without quotes"),
         ("rack", 'backend = "twin"', "", "chips: a real rack holds one board at a time"),
         ("rack", 'name = "twin"', "name = twin", "is not valid TOML"),
         ("board", 'limit = "20mA"', 'limit = "20mV"', "rail[1].limit: expected a number in A, got '20mV'"),
