@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from hil.core.reading import Reading as Reading
     from hil.core.reading import mean as mean
     from hil.core.trace import Trace as Trace
+    from hil.methods.duty import duty_over as duty_over
     from hil.methods.matching import deviations_from_mean as deviations_from_mean
     from hil.methods.pulses import edge_time as edge_time
     from hil.methods.pulses import find_edges as find_edges
@@ -82,6 +83,7 @@ else:
             ],
             "hil.core.reading": ["NotFound", "Reading", "mean"],
             "hil.core.trace": ["Trace"],
+            "hil.methods.duty": ["duty_over"],
             "hil.methods.matching": ["deviations_from_mean"],
             "hil.methods.pulses": ["edge_time", "find_edges", "find_pulses", "levels", "transition_time"],
             "hil.methods.threshold": ["find_threshold", "find_thresholds"],

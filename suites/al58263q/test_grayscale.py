@@ -3,9 +3,8 @@ from statistics import fmean
 
 import pytest
 
-from hil import NotFound, edge_time, find_pulses
+from hil import NotFound, duty_over, edge_time, find_pulses
 from hil.chips.al58263q import FULL, GCK_EDGES_PER_FRAME
-from hil.methods.duty import duty_over
 
 HALF = 0x8000
 FINE = 20e-9

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from hil.lab.fixtures.thl3501 import LONGEST_PWM_PERIOD, Thl3501Board
 
-from hil import Reading, Trace, find_pulses
-from hil.bench.probes import Probes
+from hil import Probes, Reading, Trace, find_pulses
 from hil.chips.thl3501 import CHANNELS, CODES, FULL_STEP, STEPS
 
 OSCILLATOR_PERIOD = 100e-9
