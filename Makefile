@@ -8,12 +8,13 @@ run: .venv/.installed
 	$(BIN)/hil run
 
 # Lint, types, layers, the framework's tests, and the suites on the twin.
+# Many tests wait for a served twin, so four workers pay even on two cores.
 test: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest tests -n auto
+	$(BIN)/pytest tests -n 4 --dist worksteal
 	$(BIN)/hil run
 
 # Prove that the suites catch bad parts and pass good ones.

@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from hil.bench.shutdown import handling_stop_signals
 from hil.core.errors import ExitStatus, UsageError
 from hil.plugin.flags import FLAGS
 
@@ -37,7 +38,13 @@ def main(args: argparse.Namespace) -> int:
         arguments = [*arguments, *earlier["paths"]]
     _turn_parametric_defects_into_settings(flags)
     arguments = ["-q", "-rN", "--tb=no", *_QUICK_EXIT, *arguments]
-    return _estimate(flags, arguments) if args.estimate else run_suites(flags, arguments)
+    with handling_stop_signals(_interrupt):
+        return _estimate(flags, arguments) if args.estimate else run_suites(flags, arguments)
+
+
+def _interrupt(number: int) -> None:
+    """So that SIGTERM ends a run on a twin as Ctrl-C does, with its reports. A rack's run sets its own."""
+    raise KeyboardInterrupt
 
 
 def _estimate(flags: dict[str, Any], arguments: list[str]) -> int:

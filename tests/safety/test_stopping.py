@@ -12,9 +12,9 @@ SELECTION = ("--claim", "imax_table", "--claim", "leakage", "--claim", "vcc", "-
 HUNG = """
 import pytest
 
-@pytest.mark.claim("vcc")
+@pytest.mark.claim("dropout")
 def test_hung(board, verify):
-    with board.force("OUT0", volts=1.0, limit=0.01):
+    with board.sink("LEDA1"):
         while True:
             try:
                 board.wait(0.05)
@@ -62,7 +62,7 @@ def test_a_stopped_run_leaves_the_rack_off_and_resumes(hil, signals):
 
 @pytest.mark.parametrize(("swallows", "status"), [("Exception", 3), ("BaseException", -9)])
 def test_a_hung_test_is_ended_even_if_it_swallows_everything(hil, swallows, status):
-    served = hil.serve("al58818q")
+    served = hil.serve("lds8141")
     (hil.folder / "test_hung.py").write_text(HUNG.format(swallows=swallows), encoding="utf-8")
     run = hil.start("run", "test_hung.py", "--rack", served.file, "--test-timeout", "12", "--out", "out")
     hil.until(lambda: served.outputs_on() == {"smu", "supply_smu", "psu"})
@@ -70,6 +70,14 @@ def test_a_hung_test_is_ended_even_if_it_swallows_everything(hil, swallows, stat
     assert run.returncode == status, said
     assert ("--test-timeout" if status == 3 else "is now safe") in said
     assert served.outputs_on() == set()
+
+
+def test_a_terminated_run_on_the_twin_writes_its_reports(hil):
+    run = hil.start("run", "--out", "out")
+    hil.until(lambda: (hil.folder / "out/journal.jsonl").exists() and events(hil, "test_end"))
+    run.terminate()
+    assert run.wait() == 2
+    assert json.loads((hil.folder / "out/run.json").read_bytes())["complete"] is False
 
 
 def test_a_second_run_is_told_who_has_the_rack_or_waits(hil):
