@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.nightly.outcome import Night
-from hil.results.compare import Comparison, compare
+from hil.results.compare import Comparison, compare_jobs
 
 RECORD = "run.json"
 """A night's files are named as a run's are, so that the same CI settings fit both."""
@@ -46,8 +46,9 @@ def record_of(night: Night) -> dict[str, Any]:
 def compare_with_earlier(night: Night) -> Comparison | None:
     """Each job against its last complete run, so that a night when its rack was down hides nothing."""
     earlier = _earlier_runs(night)
-    pairs = [(e.folder, earlier[e.job.name]) for e in night.outcomes if e.run and e.job.name in earlier]
-    return compare([now for now, _ in pairs], [before for _, before in pairs]) if pairs else None
+    tonight = {each.job.name: each.folder for each in night.outcomes if each.run}
+    jobs = {name: (folder, earlier[name]) for name, folder in tonight.items() if name in earlier}
+    return compare_jobs(jobs) if jobs else None
 
 
 def _earlier_runs(night: Night) -> dict[str, Path]:

@@ -88,9 +88,13 @@ def describe_trend(comparison: Comparison, trend: Trend) -> str:
     # A percentage of a temperature in °C, or of a ratio near zero, would mislead.
     relative = trend.baseline and trend.point.unit not in ("degC", "")
     share = f" ({100 * moved / abs(trend.baseline):+.2f} %)" if relative else ""
-    text = f"{unit.number(trend.baseline)} to {unit.quantity(trend.latest)}{share}"
+    baseline, latest, allowed = (
+        unit.to_uncertainty(each, trend.allowed) for each in (trend.baseline, trend.latest, trend.allowed)
+    )
+    symbol = f" {unit.symbol}".rstrip()
+    text = f"{baseline} to {latest}{symbol}{share}"
     text += f" at {where(trend)}" if where(trend) else ""
-    text += f", {'beyond' if trend.drifted else 'within'} ±{unit.quantity(trend.allowed, 2)}"
+    text += f", {'beyond' if trend.drifted else 'within'} ±{allowed}{symbol}"
     return text + (f"; {trend.drifted:,} of {trend.compared:,} points drifted" if trend.compared > 1 else "")
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -119,6 +119,18 @@ def compare(folders: Iterable[Path], baseline: Iterable[Path] | None = None) -> 
             f"The runs have different limits for {_listed(new_limits)}. The newest are used."
         )
     return comparison
+
+
+def compare_jobs(jobs: Mapping[str, tuple[Path, Path]]) -> Comparison:
+    """Each job's run against its own earlier one, given in that order, and never against another job's."""
+    own = {job: compare([latest], [earlier]) for job, (latest, earlier) in jobs.items()}
+    runs = sorted((run for each in own.values() for run in each.runs), key=lambda run: run.started)
+    whole = Comparison(runs, find_parts(runs), [])
+    for job, each in own.items():
+        whole.notes += [f"{job}: {note}" for note in each.notes]
+        whole.changes += [replace(one, part=replace(one.part, job=job)) for one in each.changes]
+        whole.trends += [replace(one, part=replace(one.part, job=job)) for one in each.trends]
+    return whole
 
 
 def _trend(grid: Grid, part: Part, rows: list[int], runs: list[SavedRun], earlier: int | None) -> list[Trend]:

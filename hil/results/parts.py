@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from hil.claims.verdict import Verdict
 from hil.results.saved import SavedRun
@@ -16,9 +16,12 @@ class Part:
     chip: str
     serial: str
     simulated: bool
+    job: str = ""
+    """Of a nightly plan, which may measure one part in several jobs."""
 
     def __str__(self) -> str:
-        return f"{self.chip} {self.serial}{' (simulated)' if self.simulated else ''}"
+        job = f" in job {self.job}" if self.job not in ("", self.chip) else ""
+        return f"{self.chip} {self.serial}{' (simulated)' if self.simulated else ''}{job}"
 
 
 @dataclass
@@ -69,7 +72,7 @@ def verdict_changes(part: Part, runs: list[SavedRun], earlier: int | None) -> li
 
 
 def unlike_runs(runs: list[SavedRun], parts: dict[Part, list[int]]) -> list[str]:
-    """Every way in which these runs differ, other than in what they measured."""
+    """Every way in which the runs of one chip differ, other than in what they measured."""
     notes = []
     simulated = sum(run.facts["simulated"] for run in runs)
     if 0 < simulated < len(runs):
@@ -77,8 +80,10 @@ def unlike_runs(runs: list[SavedRun], parts: dict[Part, list[int]]) -> list[str]
             f"Simulated runs ({simulated}) and real ones ({len(runs) - simulated}) are kept apart: "
             "no figure mixes them."
         )
-    for kind in (False, True):
-        facts = [run.facts for run in runs if run.facts["simulated"] is kind]
+    compared: dict[tuple[str, bool], list[dict[str, Any]]] = {}
+    for part, numbers in parts.items():
+        compared.setdefault((part.chip, part.simulated), []).extend(runs[n].facts for n in numbers)
+    for facts in compared.values():
         if len(racks := sorted({each["rack"] for each in facts})) > 1:
             notes.append(
                 f"The runs used different racks ({', '.join(racks)}), which may explain a difference."
@@ -102,7 +107,7 @@ def unlike_runs(runs: list[SavedRun], parts: dict[Part, list[int]]) -> list[str]
         notes.append(
             f"{len(stopped)} of the runs stopped before the end, most recently {stopped[-1].folder}."
         )
-    return notes
+    return list(dict.fromkeys(notes))
 
 
 def _changed_instruments(racks: list[list[dict[str, str]]]) -> list[str]:

@@ -37,6 +37,18 @@ def test_a_night_is_compared_with_the_one_before(hil):
     assert (result.returncode, "DRIFT" in result.stdout) == (1, True), result.stdout
 
 
+def test_each_job_is_compared_only_with_itself(hil):
+    """Two parts under one serial, as on two racks whose parts were given none."""
+    save_plan(hil.folder, f'{JOB}serial = "A"\nseed = 1\n{JOB}serial = "A"\nseed = 2\n')
+    assert hil("nightly", "plan.toml").returncode == 0
+    result = hil("nightly", "plan.toml")
+    assert (result.returncode, "0 drifting claims" in result.stdout) == (0, True), result.stdout
+    save_plan(hil.folder, f'{JOB}serial = "A"\nseed = 1\n{JOB}serial = "A"\nseed = 1\n')
+    result = hil("nightly", "plan.toml")
+    (drift,) = (line for line in result.stdout.splitlines() if line.startswith("DRIFT "))
+    assert "job lds8141-2" in drift
+
+
 def test_a_job_past_its_time_limit_costs_only_itself(hil):
     save_plan(hil.folder, f'[[job]]\nchip = "al5887q"\ntemperature = [0, 50, 99]\ntime_limit = "2 s"\n{JOB}')
     assert hil("nightly", "plan.toml", "--out", "night").returncode == 3

@@ -143,6 +143,20 @@ def test_unlike_conditions_are_not_compared_and_differences_are_told(script):
         assert words in comparison_summary(comparison)
 
 
+def test_chips_that_each_keep_to_their_own_rack_need_no_note(script):
+    runs = [
+        script(f"{chip}{night}", night=night, chips=[chip], rack=f"rack-{chip}").instrument(chip).end()
+        for night in (0, 1)
+        for chip in "ab"
+    ]
+    assert compare(runs).notes == []
+
+
+def test_a_small_drift_is_printed_with_enough_digits(script):
+    comparison = compare([uvlo(script, 0, 2.2, 5e-6), uvlo(script, 1, 2.20003, 1e-5)])
+    assert "2.200000 to 2.200030 V (+0.00 %), beyond ±0.000015 V" in comparison_summary(comparison)
+
+
 def test_changed_limits_are_told(script):
     folders = nights(script, 2.2, 2.2)
     path = folders[1] / "journal.jsonl"
