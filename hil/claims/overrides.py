@@ -2,25 +2,19 @@
 
 import csv
 import math
-import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
-from decimal import Decimal
 from pathlib import Path
 from typing import Any, TextIO, TypedDict
 
 from hil.claims.datasheet import Datasheet, Limits
 from hil.core.errors import UsageError, unknown
 from hil.core.quantity import in_unit, parse_quantity, parse_unit, unit_symbol
-from hil.core.sheets import Cell, Row, Sheet, read_sheet
+from hil.core.sheets import Cell, Row, decimal_mark_of, read_number, read_sheet
 
 COLUMNS = ("chip", "claim", "min", "max", "unit")
 OF_NOMINAL = "% of nominal"
 """The unit of a table's tolerance."""
-
-_NUMBER = re.compile(r"([+-]?) ?([0-9.,' ]*[0-9][.,]?)([eE][+-]?[0-9]{1,3})?\s*(.*)", re.DOTALL)
-_EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
-_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 
 
 class Override(TypedDict):
@@ -53,7 +47,7 @@ def read_overrides(
 ) -> dict[str, list[Override]]:
     """What the sheet changes, by chip. Every row is checked, whichever chips are in the run."""
     sheet = read_sheet(path, COLUMNS)
-    decimal_mark = _decimal_mark(sheet)
+    decimal_mark = decimal_mark_of(sheet, ("min", "max"))
     datasheets: dict[str, Datasheet] = {}
     seen: dict[tuple[str, str], str] = {}
     overrides: dict[str, list[Override]] = {}
@@ -138,7 +132,7 @@ def _new_limits(row: Row, limits: Limits, decimal_mark: str | None) -> tuple[flo
         value = old
         if row.cells[column] != "":
             try:
-                number, own_unit = _number(row.cells[column], decimal_mark)
+                number, own_unit = read_number(row.cells[column], decimal_mark)
                 if not (own_unit or unit) and (limits.unit or limits.is_band):
                     raise ValueError(f"{number} has no unit; fill in the unit column")
                 value = parse_quantity(f"{number} {_unit(own_unit or unit, limits)}")
@@ -181,41 +175,3 @@ def _unit(text: str, limits: Limits) -> str:
             f"unit {text!r} is ambiguous: m is milli and M is mega; use {unit_symbol(limits.unit)}"
         )
     return typed if folded.startswith("m") else folded
-
-
-def _split(text: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(
-        unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").lstrip("'")
-    )
-
-
-def _decimal_mark(sheet: Sheet) -> str | None:
-    """The mark that the sheet's own numbers show it to use, if they agree."""
-    marks = {"."} if sheet.comma_separated else set()
-    for cell in (row.cells[column] for row in sheet.rows for column in ("min", "max")):
-        match = _split(cell) if isinstance(cell, str) else None
-        if match and re.fullmatch(r"[0-9]*[.,][0-9]+", match[2]) and not _EITHER_WAY.fullmatch(match[2]):
-            marks.add("," if "," in match[2] else ".")
-    return marks.pop() if len(marks) == 1 else None
-
-
-def _number(cell: Cell, decimal_mark: str | None) -> tuple[str, str]:
-    """The number with a decimal point, and any unit typed after it."""
-    if isinstance(cell, Decimal):
-        return str(cell), ""
-    if (match := _split(cell)) is None:
-        raise ValueError(f"{cell!r} is not a number; leave the cell empty to keep the limit")
-    sign, digits, exponent, unit = match[1], match[2].strip(), match[3] or "", match[4]
-    if (
-        _EITHER_WAY.fullmatch(digits)
-        and not exponent
-        and (decimal_mark is None or decimal_mark not in digits)
-    ):
-        raise ValueError(
-            f"{cell!r} is ambiguous: write {digits}0 for a decimal, or {re.sub('[.,]', '', digits)}"
-        )
-    if (grouped := _GROUPED.fullmatch(digits)) and not _EITHER_WAY.fullmatch(digits):
-        digits = digits.replace(grouped[1], "")
-    if not re.fullmatch(r"[0-9]*[.,]?[0-9]*", digits):
-        raise ValueError(f"{cell!r} is not a number")
-    return sign + digits.replace(",", ".") + exponent, unit

@@ -1,4 +1,4 @@
-"""Rows of a CSV or xlsx file, as spreadsheets really save them."""
+"""Rows and numbers of a CSV or xlsx file, as spreadsheets really save them."""
 
 import csv
 import io
@@ -18,6 +18,9 @@ _DELIMITERS = ",;\t|"
 _MOST_UNPACKED_BYTES = 20 * MAX_FILE_BYTES
 _MOST_ROWS, _MOST_COLUMNS = 20_000, 100
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_NUMBER = re.compile(r"([+-]?) ?([0-9.,' ]*[0-9][.,]?)([eE][+-]?[0-9]{1,3})?\s*(.*)", re.DOTALL)
+_EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 
 Cell = str | Decimal
 """Only a workbook knows that a cell is a number."""
@@ -52,6 +55,41 @@ def read_sheet(path: Path, columns: Sequence[str]) -> Sheet:
             if _header(table, columns) is not None:
                 return Sheet(list(_rows(str(path), table, columns)), delimiter == ",")
     raise UsageError(f"{path}: {_why_no_header(tables.values(), columns)}")
+
+
+def decimal_mark_of(sheet: Sheet, columns: Sequence[str]) -> str | None:
+    """The mark that the numbers in these columns show the sheet to use, if they agree."""
+    marks = {"."} if sheet.comma_separated else set()
+    for cell in (row.cells[column] for row in sheet.rows for column in columns):
+        match = _match_number(cell) if isinstance(cell, str) else None
+        if match and re.fullmatch(r"[0-9]*[.,][0-9]+", match[2]) and not _EITHER_WAY.fullmatch(match[2]):
+            marks.add("," if "," in match[2] else ".")
+    return marks.pop() if len(marks) == 1 else None
+
+
+def read_number(cell: Cell, decimal_mark: str | None) -> tuple[str, str]:
+    """The number with a decimal point, and any unit typed after it."""
+    if isinstance(cell, Decimal):
+        return str(cell), ""
+    if (match := _match_number(cell)) is None:
+        raise ValueError(f"{cell!r} is not a number; leave the cell empty to keep the limit")
+    sign, digits, exponent, unit = match[1], match[2].strip(), match[3] or "", match[4]
+    either_way = _EITHER_WAY.fullmatch(digits)
+    if either_way and not exponent and (decimal_mark is None or decimal_mark not in digits):
+        raise ValueError(
+            f"{cell!r} is ambiguous: write {digits}0 for a decimal, or {re.sub('[.,]', '', digits)}"
+        )
+    if (grouped := _GROUPED.fullmatch(digits)) and not either_way:
+        digits = digits.replace(grouped[1], "")
+    if not re.fullmatch(r"[0-9]*[.,]?[0-9]*", digits):
+        raise ValueError(f"{cell!r} is not a number")
+    return sign + digits.replace(",", ".") + exponent, unit
+
+
+def _match_number(text: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(
+        unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").lstrip("'")
+    )
 
 
 def _decode(data: bytes) -> str:
