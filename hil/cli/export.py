@@ -16,12 +16,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from hil.report.files import RESULT_FILES, replacing
+    from hil.report.files import RESULT_FILES, make_folder, replacing
     from hil.report.stdf import write_stdf
     from hil.report.xlsx import write_xlsx
-    from hil.results.claims import counted
     from hil.results.journal import JOURNAL
     from hil.results.run import read_run
+    from hil.results.wording import counted
 
     out: Path = args.out
     kind = args.format or _FORMATS.get(out.suffix.lower())
@@ -36,10 +36,7 @@ def main(args: argparse.Namespace) -> int:
         if args.chip not in run.chips:
             raise UsageError(f"{args.folder}: {unknown('chip', args.chip, run.chips)}")
         run = run.of_chip(args.chip)
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise UsageError(f"cannot make the folder {out.parent}: {error.strerror}") from None
+    make_folder(out.parent)
     with replacing(out) as draft:
         (write_stdf if kind == "stdf" else write_xlsx)(run, draft)
     count = sum(len(test.points) for test in run.tests.values())

@@ -2,17 +2,18 @@
 
 import json
 import shutil
-from collections import Counter
 from collections.abc import Iterator
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
 from uuid import UUID
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent, parse
+from xml.etree.ElementTree import Element, SubElement, parse
 
 from hil.claims.verdict import Verdict
 from hil.nightly.outcome import Night, Outcome
+from hil.report.allure import digest
+from hil.report.allure_steps import STATUS
 from hil.report.comparison import describe_trend, name_of
+from hil.report.junit import TAGS, write_suites
 from hil.report.text import printable
 
 
@@ -41,19 +42,8 @@ def write_junit(night: Night, path: Path) -> None:
         suite = SubElement(root, "testsuite", name=night.plan.name, timestamp=night.started.isoformat())
         for name, verdict, reason in findings:
             case = SubElement(suite, "testcase", classname=night.plan.name, name=printable(name), time="0")
-            SubElement(case, "failure" if verdict is Verdict.FAIL else "error", message=printable(reason))
-        _count(suite)
-    _count(root)
-    indent(root)
-    ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
-
-
-def _count(parent: Element) -> None:
-    tags = Counter(element.tag for element in parent.iter())
-    for name, tag in {"tests": "testcase", "failures": "failure", "errors": "error"}.items():
-        parent.set(name, str(tags[tag]))
-    parent.set("skipped", str(tags["skipped"]))
-    parent.set("time", f"{sum(float(case.attrib['time']) for case in parent.iter('testcase')):.3f}")
+            SubElement(case, TAGS[verdict], message=printable(reason))
+    write_suites(root, path)
 
 
 def write_allure(night: Night, folder: Path) -> None:
@@ -70,7 +60,7 @@ def write_allure(night: Night, folder: Path) -> None:
         result = {
             "name": printable(name),
             "fullName": f"{night.plan.name}#{name}",
-            "status": "failed" if verdict is Verdict.FAIL else "broken",
+            "status": STATUS[verdict],
             "statusDetails": {"message": printable(reason)},
             "stage": "finished",
             "labels": [{"name": "parentSuite", "value": night.plan.name}],
@@ -104,6 +94,6 @@ def _attachments(step: dict[str, Any]) -> Iterator[dict[str, str]]:
 
 
 def _write_result(result: dict[str, Any], subject: str, occasion: str, folder: Path) -> None:
-    history, unique = (sha256(text.encode()).hexdigest()[:32] for text in (subject, subject + occasion))
-    result |= {"historyId": history, "testCaseId": history, "uuid": str(UUID(unique))}
+    history = digest(subject)
+    result |= {"historyId": history, "testCaseId": history, "uuid": str(UUID(digest(subject + occasion)))}
     (folder / f"{result['uuid']}-result.json").write_text(json.dumps(result), encoding="ascii")

@@ -15,10 +15,9 @@ from hil.report.files import replacing
 from hil.report.overview import alike_claims
 from hil.report.pages import render
 from hil.report.text import SIMULATED, duration, printable, without_subject
-from hil.results.claims import counted
+from hil.results.wording import counted, first_few
 
 PAGE = "report.html"
-_CLAIMS_NAMED = 4
 
 
 def write_night(night: Night, *, allure: bool) -> None:
@@ -53,9 +52,7 @@ def describe_night(night: Night) -> str:
         lines.append(f"{word.upper():<13}{f'{job} {subject}'.strip()}: {reason}")
     lines += [*night.problems, *night.notes]
     if night.comparison:
-        lines += [
-            f"DRIFT        {e[1]} {e[2]}: {e[3]}" for e in words.findings(night.comparison) if e[0] == "drift"
-        ]
+        lines += [str(each) for each in words.findings(night.comparison) if each.kind == "drift"]
         lines.append(f"Since the previous night: {words.outcome(night.comparison)}")
     lines.append(f"{night.word}: {_tally(night)} in {duration(night.seconds)}")
     lines += [_simulated_notice(night)] if night.simulated else []
@@ -73,10 +70,8 @@ def _attention(night: Night) -> list[tuple[Verdict, str, str, str, str]]:
         if each.run is None:
             continue
         for group in alike_claims(each.run, Verdict.FAIL, Verdict.ERROR, Verdict.MARGINAL):
-            names = ", ".join(group.claims[:_CLAIMS_NAMED])
-            names += f" and {more} more" if (more := len(group.claims[_CLAIMS_NAMED:])) else ""
             reason = without_subject(group.reason, group.chip, group.claims[0])
-            rows.append((group.verdict, group.verdict, job, names, reason))
+            rows.append((group.verdict, group.verdict, job, first_few(group.claims), reason))
         rows += [(t.verdict, t.verdict, job, t.id, t.reason) for t in each.run.other_problems()]
         rows += [(Verdict.ERROR, "bench", job, "", text) for text in dict.fromkeys(each.run.bench_errors)]
     return sorted(rows, key=lambda row: list(Verdict).index(row[0]))

@@ -106,7 +106,7 @@ def _result(
     stated = limits_of(run, chip, claim)
     full_name = f"{test or chip}#{claim}"
     # A simulated night is no part of a real part's history.
-    history = _digest(f"{full_name} {run.simulated}")
+    history = digest(f"{full_name} {run.simulated}")
     group = (chip or "other") + (" (simulated)" if run.simulated else "")
     labels = [("parentSuite", group), ("suite", claim)]
     labels += [("framework", "pytest"), ("severity", "critical" if stated.get("headline") else "normal")]
@@ -121,7 +121,7 @@ def _result(
     serial = run.chips[chip]["serial"] if chip in run.chips else ""
     started = round(run.started.timestamp() * 1000)
     return model.TestResult(
-        uuid=str(UUID(_digest(f"{history} {run.start['started']} {serial} {run.start['seed']}"))),
+        uuid=str(UUID(digest(f"{history} {run.start['started']} {serial} {run.start['seed']}"))),
         historyId=history,
         testCaseId=history,
         fullName=full_name,
@@ -139,7 +139,7 @@ def _result(
 
 
 def _attach_svg(title: str, svg: str, folder: Path) -> Any:
-    path = folder / f"{_digest(svg)}-attachment.svg"
+    path = folder / f"{digest(svg)}-attachment.svg"
     if not path.exists():
         path.write_text(svg, encoding="utf-8")
     return model.Attachment(printable(title, 200), path.name, "image/svg+xml")
@@ -150,7 +150,7 @@ def _copy(run: Run, attachment: Attachment, folder: Path) -> Any:
     source = (run.folder / attachment["path"]).resolve()
     if not (source.is_relative_to(run.folder.resolve()) and source.is_file()):
         return None
-    name = f"{_digest(attachment['path'])}-attachment{source.suffix}"
+    name = f"{digest(attachment['path'])}-attachment{source.suffix}"
     shutil.copyfile(source, folder / name)
     return model.Attachment(printable(attachment["name"], 200), name, attachment["media_type"])
 
@@ -171,7 +171,7 @@ def _property(text: str, special: str = "") -> str:
     return "".join(f"\\{each}" if each in special else each for each in escaped)
 
 
-def _digest(text: str) -> str:
+def digest(text: str) -> str:
     return sha256(text.encode()).hexdigest()[:32]
 
 

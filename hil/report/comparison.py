@@ -3,18 +3,45 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
-from hil.report.text import SIMULATED, Unit, place, printable, without_subject
-from hil.results.claims import counted
+from hil.claims.verdict import Verdict
+from hil.report.text import SIMULATED, place, printable, without_subject
+from hil.report.units import Unit
 from hil.results.compare import Comparison, Spread, Trend
+from hil.results.parts import Part
 from hil.results.statistics import ENOUGH_PARTS, FEWEST_PARTS
+from hil.results.wording import counted
 
 SIGMA = (
     "Sigma is the sample standard deviation (n - 1) of one point over all parts, with no subgroups, "
     "so Cp and Cpk here equal Pp and Ppk. A claim shows its point with the lowest Cpk."
 )
 SPREAD_COLUMNS = ("parts", "LSL", "mean", "USL", "sigma", "unit", "Cp", "Cpk")
-_KINDS = ("new failure", "drift", "failing", "now marginal", "lost", "fixed")
+_TONES = {
+    "new failure": Verdict.FAIL,
+    "drift": Verdict.FAIL,
+    "failing": Verdict.FAIL,
+    "now marginal": Verdict.MARGINAL,
+    "lost": Verdict.ERROR,
+    "fixed": Verdict.PASS,
+}
+"""Each kind of finding, the gravest first, and the verdict whose colour it takes."""
+
+
+@dataclass
+class Finding:
+    kind: str
+    part: Part
+    claim: str
+    text: str
+
+    @property
+    def tone(self) -> Verdict:
+        return _TONES[self.kind]
+
+    def __str__(self) -> str:
+        return f"{self.kind.upper():<13}{self.part} {self.claim}: {self.text}"
 
 
 def comparison_summary(comparison: Comparison) -> str:
@@ -22,7 +49,7 @@ def comparison_summary(comparison: Comparison) -> str:
     if comparison.spreads:
         lines += ["", *_spread_table(comparison), SIGMA]
     if found := findings(comparison):
-        lines += ["", *(f"{kind.upper():<13}{part} {name}: {text}" for kind, part, name, text in found)]
+        lines += ["", *map(str, found)]
     lines += ["", *(f"Note: {note}" for note in cautions(comparison))]
     if any(run.facts["simulated"] for run in comparison.runs):
         lines.append(SIMULATED)
@@ -58,14 +85,14 @@ def cautions(comparison: Comparison) -> list[str]:
     return notes
 
 
-def findings(comparison: Comparison) -> list[tuple[str, str, str, str]]:
-    """Kind, part, claim and what happened, the gravest first."""
-    found = [("drift", str(e.part), name_of(e), describe_trend(comparison, e)) for e in comparison.drifts]
+def findings(comparison: Comparison) -> list[Finding]:
+    """The gravest first."""
+    found = [Finding("drift", e.part, name_of(e), describe_trend(comparison, e)) for e in comparison.drifts]
     for each in comparison.changes:
         reason = without_subject(each.reason, each.part.chip, each.claim) or "passes"
         since = f"since {each.since.started:%Y-%m-%d} ({each.since.folder.name})"
-        found.append((each.kind, str(each.part), each.claim, f"{reason}; {since}"))
-    return sorted(found, key=lambda each: _KINDS.index(each[0]))
+        found.append(Finding(each.kind, each.part, each.claim, f"{reason}; {since}"))
+    return sorted(found, key=lambda each: list(_TONES).index(each.kind))
 
 
 def name_of(each: Trend | Spread) -> str:

@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.core.errors import UsageError
 from hil.report import comparison as words
-from hil.report.files import replacing
+from hil.report.files import make_folder, replacing
 from hil.report.pages import render
 from hil.report.svg import GREY, RED, Chart, Panel, Trace, draw
 from hil.results.compare import Comparison, Spread, Trend
@@ -33,10 +32,7 @@ def write_comparison(comparison: Comparison, folder: Path) -> Path:
         trend_plot=lambda trend: draw(_trend_chart(comparison, trend)),
         spread_plot=lambda spread: draw(_spread_chart(comparison, spread)),
     )
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise UsageError(f"cannot make the folder {folder}: {error.strerror}") from None
+    make_folder(folder)
     with replacing(folder / "compare.html") as draft:
         draft.write_text(page, encoding="utf-8")
     return folder / "compare.html"

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from hil.core.errors import UsageError
 from hil.report.html import write_html
 from hil.report.junit import write_junit
 from hil.report.plots import draw_figures
@@ -42,6 +43,13 @@ def replacing(path: Path) -> Iterator[Path]:
         raise write_error(path, error) from None
     finally:
         _discard(draft)
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UsageError(f"cannot make the folder {folder}: {error.strerror}") from None
 
 
 def _discard(draft: Path) -> None:

@@ -9,7 +9,7 @@ from hil.report.text import SIMULATED, failure_notes, printable
 from hil.results.attempt import Attempt
 from hil.results.run import Run
 
-_TAGS = {Verdict.FAIL: "failure", Verdict.ERROR: "error", Verdict.SKIPPED: "skipped"}
+TAGS = {Verdict.FAIL: "failure", Verdict.ERROR: "error", Verdict.SKIPPED: "skipped"}
 
 
 def write_junit(run: Run, path: Path) -> None:
@@ -26,6 +26,11 @@ def write_junit(run: Run, path: Path) -> None:
     if run.verdict is Verdict.ERROR and root.find(".//error") is None:
         message = "; ".join(run.bench_errors) or "the run stopped before its end"
         SubElement(_case(_suite(run, root, "bench"), "bench::run"), "error", message=printable(message))
+    write_suites(root, path)
+
+
+def write_suites(root: Element, path: Path) -> None:
+    """With the totals of each suite, and of them all."""
     for parent in (root, *root):
         tags = Counter(element.tag for element in parent.iter())
         for name, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
@@ -58,8 +63,8 @@ def _add_test(run: Run, suite: Element, test: Attempt) -> None:
     notes = failure_notes(test, test.findings)
     output = [SIMULATED] if run.simulated else []
     output += [f"{claim}: {verdict}" for claim, verdict in test.claims.items()]
-    if test.verdict in _TAGS:
-        SubElement(case, _TAGS[test.verdict], message=printable(test.reason)).text = notes
+    if test.verdict in TAGS:
+        SubElement(case, TAGS[test.verdict], message=printable(test.reason)).text = notes
     elif notes:
         output.append(notes)
     SubElement(case, "system-out").text = printable("\n".join(output), 20_000)

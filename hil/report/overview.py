@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hil.claims.verdict import Verdict
-from hil.report.table import stated_unit
 from hil.report.text import limits_of
+from hil.report.units import stated_unit
 from hil.results.events import InstrumentInfo
 from hil.results.run import Run
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.report.text import SIMULATED, duration, printable
-from hil.results.claims import counted
+from hil.results.wording import counted
 
 
 def render(template: str, *folders: Path, **values: Any) -> str:

@@ -10,7 +10,8 @@ from hil.claims.verdict import Verdict
 from hil.core.quantity import parse_unit
 from hil.report.svg import Chart, Panel, Trace, colour_of, draw
 from hil.report.sweep_chart import condition, sweep_chart
-from hil.report.text import Unit, is_band, largest, limits_of
+from hil.report.text import is_band, limits_of
+from hil.report.units import Unit, largest
 from hil.results.attempt import Attempt
 from hil.results.claims import ClaimResult
 from hil.results.events import Plot

@@ -50,30 +50,7 @@ def _records(run: Run) -> Iterator[bytes]:
     started = int(run.started.timestamp())
     mark = SIMULATED if run.simulated else ""
     yield _record(0, 10, "BB", 2, 4)  # FAR
-    yield _record(  # MIR
-        *(
-            1,
-            10,
-            "IIBcccHc",
-            started,
-            started,
-            1,
-            b"D" if run.simulated else b"E",
-            b" ",
-            b" ",
-            _UNKNOWN_U2,
-            b" ",
-        ),
-        texts=(
-            *(
-                run.folder.resolve().name,
-                ",".join(run.chips),
-                run.start["rack"],
-            ),  # LOT_ID, PART_TYP, NODE_NAM
-            *("hil-simulated" if run.simulated else "hil", "hil", "", "", ""),  # TSTR_TYP to OPER_NAM
-            *("hil", run.start["versions"].get("hil", ""), "", "", mark),  # EXEC_TYP to USER_TXT
-        ),
-    )
+    yield _master_record(run, started, mark)
     numbers = iter(_test_numbers(run))
     bins: Counter[Verdict] = Counter()
     for chip, info in run.chips.items():
@@ -102,6 +79,28 @@ def _records(run: Run) -> Iterator[bytes]:
     counts = (len(run.chips), 0, bins[Verdict.ERROR], bins[Verdict.PASS], _UNKNOWN_U4)
     yield _record(1, 30, "BBIIIII", _ALL_HEADS, 0, *counts)  # PCR
     yield _record(1, 20, "Ic", started + round(run.wall_seconds), b" ", texts=(mark, ""))  # MRR
+
+
+def _master_record(run: Run, started: int, mark: str) -> bytes:
+    """The MIR."""
+    mode = b"D" if run.simulated else b"E"
+    texts = {
+        "LOT_ID": run.folder.resolve().name,
+        "PART_TYP": ",".join(run.chips),
+        "NODE_NAM": run.start["rack"],
+        "TSTR_TYP": "hil-simulated" if run.simulated else "hil",
+        "JOB_NAM": "hil",
+        "JOB_REV": "",
+        "SBLOT_ID": "",
+        "OPER_NAM": "",
+        "EXEC_TYP": "hil",
+        "EXEC_VER": run.start["versions"].get("hil", ""),
+        "TEST_COD": "",
+        "TST_TEMP": "",
+        "USER_TXT": mark,
+    }
+    fields = (started, started, 1, mode, b" ", b" ", _UNKNOWN_U2, b" ")
+    return _record(1, 10, "IIBcccHc", *fields, texts=tuple(texts.values()))
 
 
 def _test_numbers(run: Run) -> list[int]:

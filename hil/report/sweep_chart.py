@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from pydantic_core import from_json
 
 from hil.report.svg import AMBER, GREY, RED, Chart, Panel, Trace, colour_of
-from hil.report.text import Unit, is_band, largest
+from hil.report.text import is_band
+from hil.report.units import Unit, largest
 from hil.results.points import Numbers, Points
 
 _AXIS_NAMES = {"corner_supply": "supply (V)", "corner_temperature": "temperature (°C)"}

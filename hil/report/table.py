@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from hil.claims.verdict import Verdict, worst
-from hil.core.quantity import parse_unit
-from hil.report.text import Unit, is_band, limits_of, place, unit_of, without_subject
+from hil.report.text import is_band, limits_of, place, without_subject
+from hil.report.units import Unit, stated_unit, unit_of
 from hil.results.attempt import lab_note
-from hil.results.claims import ClaimResult, counted
+from hil.results.claims import ClaimResult
 from hil.results.points import PointBuffer, Points, margins, split, worst_first
 from hil.results.run import Run
+from hil.results.wording import counted
 
 
 @dataclass
@@ -89,11 +90,6 @@ def worst_rows(run: Run, result: ClaimResult, count: int) -> list[Row]:
             row.where = ", ".join(filter(None, (event["case"], row.where)))
         rows.append(row)
     return rows
-
-
-def stated_unit(limits: dict[str, Any]) -> Unit:
-    printed = limits.get("unit", "")
-    return Unit(parse_unit(printed)[0], printed)
 
 
 def _stated(case: str, limits: dict[str, Any]) -> Row:

@@ -6,6 +6,7 @@ from hil.claims.verdict import Verdict
 from hil.report.overview import alike_claims, cautions
 from hil.report.text import SIMULATED, duration, headline, printable, without_subject
 from hil.results.run import Run
+from hil.results.wording import first_few
 
 _COLUMNS = {
     Verdict.PASS: "passed",
@@ -14,7 +15,6 @@ _COLUMNS = {
     Verdict.ERROR: "error",
     Verdict.SKIPPED: "skipped",
 }
-_NAMES_SHOWN = 4
 
 
 def summary(run: Run, folder: Path) -> str:
@@ -43,9 +43,7 @@ def _problems(run: Run) -> list[str]:
     for group in alike_claims(run, Verdict.FAIL, Verdict.MARGINAL, Verdict.ERROR, Verdict.SKIPPED):
         if group.verdict is Verdict.SKIPPED and (group.chip, group.claims[0]) not in tried:
             continue
-        names = ", ".join(group.claims[:_NAMES_SHOWN])
-        if more := len(group.claims[_NAMES_SHOWN:]):
-            names += f" and {more} more"
+        names = first_few(group.claims)
         is_lab_note = without_subject(group.reason, group.chip, names) != group.reason
         text = group.reason if is_lab_note else f"{group.chip} {names}: {group.reason}"
         lines.append(f"{group.verdict.upper():<9}{text}")

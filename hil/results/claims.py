@@ -11,6 +11,7 @@ from hil.claims.verdict import Verdict, worst
 from hil.results.attempt import Attempt, lab_note
 from hil.results.events import ChipInfo
 from hil.results.points import Points, join
+from hil.results.wording import counted
 
 
 @dataclass
@@ -42,10 +43,6 @@ def judge_claims(chip: ChipInfo, tests: Mapping[str, Attempt]) -> list[ClaimResu
             verdict, reason = Verdict.SKIPPED, chip["not_run"].get(claim, "no test names it")
         results.append(ClaimResult(chip["chip"], claim, verdict, reason, attempts))
     return results
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _judge(claim: str, tests: list[Attempt], never_ran: int) -> tuple[Verdict, str]:

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.results.claims import counted
 from hil.results.folders import run_folders
 from hil.results.grid import Grid, Point, grids
 from hil.results.many import load_runs
@@ -17,8 +16,7 @@ from hil.results.parts import Part, VerdictChange, find_parts, unlike_runs, verd
 from hil.results.points import Numbers
 from hil.results.saved import SavedRun
 from hil.results.statistics import capability, change, last_measured
-
-_NAMES_SHOWN = 5
+from hil.results.wording import first_few
 
 
 @dataclass
@@ -98,7 +96,7 @@ def compare(folders: Iterable[Path], baseline: Iterable[Path] | None = None) -> 
     for part, rows in parts.items():
         comparison.changes += verdict_changes(part, [runs[row] for row in rows], earlier[part])
 
-    unlike, new_limits = [], []
+    unlike, new_limits = set(), set()
     for grid in grids(frame, np.argsort(order)):
         own = {p: rows for p, rows in parts.items() if (p.chip, p.simulated) == (grid.chip, grid.simulated)}
         for part, rows in own.items():
@@ -106,17 +104,17 @@ def compare(folders: Iterable[Path], baseline: Iterable[Path] | None = None) -> 
         comparison.spreads += _spread(grid, list(own.values()))
         measured = np.isfinite(grid.values)
         if not measured[measured.any(axis=1)].all():
-            unlike.append(f"{grid.chip} {grid.claim}")
+            unlike.add(f"{grid.chip} {grid.claim}")
         if grid.limits_changed:
-            new_limits.append(f"{grid.chip} {grid.claim}")
+            new_limits.add(f"{grid.chip} {grid.claim}")
     if unlike:
         comparison.notes.append(
-            f"The runs measured different points or conditions for {_listed(unlike)}. "
+            f"The runs measured different points or conditions for {first_few(sorted(unlike))}. "
             "Only like is compared with like."
         )
     if new_limits:
         comparison.notes.append(
-            f"The runs have different limits for {_listed(new_limits)}. The newest are used."
+            f"The runs have different limits for {first_few(sorted(new_limits))}. The newest are used."
         )
     return comparison
 
@@ -175,9 +173,3 @@ def _spread(grid: Grid, parts: list[list[int]]) -> list[Spread]:
     subject = (grid.simulated, grid.chip, grid.claim, grid.case, grid.point(worst))
     column = values[:, worst]
     return [Spread(*subject, compared, mean, sigma, cp, cpk, column[np.isfinite(column)])]
-
-
-def _listed(names: list[str]) -> str:
-    names = list(dict.fromkeys(names))
-    more = f" and {counted(len(names) - _NAMES_SHOWN, 'more claim')}" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(names[:_NAMES_SHOWN]) + more
