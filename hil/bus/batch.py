@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 from hil.bus.mpsse import CLOCK, Program, Step, check_duration
 from hil.core.errors import SuiteError
@@ -38,7 +38,7 @@ class Batch:
     def __init__(self, port: Port) -> None:
         self.port = port
         self._steps: list[Step[None]] = []
-        self._results: list[Callable[[], None]] = []
+        self._replies: list[Reply[Any]] = []
 
     def set(self, pin: str, high: bool) -> Self:
         mask = self.port.pin(pin)
@@ -85,13 +85,13 @@ class Batch:
             return reader and (lambda replies: reply._values.append(reader(replies)))
 
         self._steps.append(queued)
-        self._results.append(reply._values.clear)
+        self._replies.append(reply)
         return reply
 
     def run(self) -> None:
         """Carry out the steps, raising the first failure. A batch can be run again."""
-        for forget in self._results:
-            forget()
+        for reply in self._replies:
+            reply._values.clear()
         self.port.run(self._steps)
 
     def _then(self, action: str, build: Callable[[Program], None], bus: str = "gpio") -> Self:

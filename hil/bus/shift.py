@@ -36,8 +36,6 @@ class ShiftSequence(Batch):
         self._ticks = ticks
         self._latch = latch
         self._steps.append(self._prepare)
-        self._words = bytearray()
-        self._words_end = 0
 
     def shift(self, value: int | bytes, bits: int, latch: int = 0, read: bool = False) -> Reply[int]:
         """Send `value` as a number of `bits`, MSB first, with LAT high for the last `latch` of them.
@@ -49,14 +47,11 @@ class ShiftSequence(Batch):
             raise SuiteError(f"the value to shift does not fit in {bits} bits; give one that does")
         if not 0 <= latch <= bits:
             raise SuiteError(f"LAT can be high for 0 to {bits} of these clocks, not {latch}")
-        if not (latch or read or bits % 8):
-            self._add_words(number.to_bytes(bits // 8))
-            return Reply()
         head, tail = _to_bytes(number >> latch, bits - latch), _to_bytes(number & (1 << latch) - 1, latch)
         shown = number.to_bytes((bits + 7) // 8)
 
         def step(program: Program) -> Callable[[bytes], int] | None:
-            self.port.record("shift", f"{bits} bits, {latch} under LAT", shown)
+            self.port.record("shift", f"{bits} bits, {latch} under LAT" if latch else f"{bits} bits", shown)
             self._prepare(program)
             if latch and bits > latch:
                 self._set_latch(program, False)
@@ -111,21 +106,6 @@ class ShiftSequence(Batch):
         """At least this long. Up to 20 µs DCK stays driven; a longer pause is a `wait`."""
         check_duration(seconds)
         return self._then(f"pause {seconds:g} s", lambda program: program.pause(seconds), "shift")
-
-    def _add_words(self, data: bytes) -> None:
-        """Plain words in a row are one step, so that a frame is quick to build a word at a time."""
-        if self._words_end != len(self._steps):
-            words = self._words = bytearray()
-
-            def step(program: Program) -> None:
-                data = bytes(words)
-                self.port.record("shift", f"{8 * len(data)} bits", data)
-                self._prepare(program)
-                program.shift(data, 8 * len(data), read=False)
-
-            self._steps.append(step)
-            self._words_end = len(self._steps)
-        self._words += data
 
     def _prepare(self, program: Program) -> None:
         program.set_clock(self._ticks)
