@@ -43,7 +43,6 @@ class Flag(IntFlag):
 class Mask(IntFlag):
     """Each keeps one kind of fault off the FAULT pin."""
 
-    NONE = 0
     OPEN = 0x04
     SHORT = 0x08
     PRE_OTP = 0x10

@@ -49,12 +49,11 @@ class Lds81x1:
         self._clock = clock
         self._address = address
 
-    def _read(self, register: Register, count: int = 1) -> bytes:
-        self._check_span(register, count)
-        return self._bus.write_read(self._address, bytes([register]), count)
+    def _read(self, register: Register) -> int:
+        return self.read_block(register, 1)[0]
 
-    def _write(self, register: Register, *values: int) -> None:
-        self._bus.write(self._address, self._frame(register, values))
+    def _write(self, register: Register, value: int) -> None:
+        self._bus.write(self._address, self._frame(register, [value]))
 
     def _frame(self, register: Register, values: Iterable[int]) -> bytes:
         data = [codes.checked("a register's value", value, range(256)) for value in values]
@@ -82,10 +81,11 @@ class Lds81x1:
         self._bus.write_many(self._address, [self._frame(each, [value]) for each, value in values.items()])
 
     def read_block(self, first: Register, count: int) -> bytes:
-        return self._read(first, count)
+        self._check_span(first, count)
+        return self._bus.write_read(self._address, bytes([first]), count)
 
     def write_block(self, first: Register, values: bytes) -> None:
-        self._write(first, *values)
+        self._bus.write(self._address, self._frame(first, values))
 
     def reset(self) -> None:
         self._write(Register.CONTROL, Control.RESET)
@@ -119,7 +119,7 @@ class Lds81x1:
 
     def diagnose(self) -> Faults:
         """Look for open and shorted LEDs now. The request is withdrawn, in case it does not clear itself."""
-        modes = self._read(Register.TEST_MODES)[0] & ~int(Modes.DIAGNOSE)
+        modes = self._read(Register.TEST_MODES) & ~int(Modes.DIAGNOSE)
         self._write(Register.TEST_MODES, modes | Modes.DIAGNOSE)
         self._clock.sleep(WAKE_SECONDS)
         self._write(Register.TEST_MODES, modes)
@@ -145,7 +145,7 @@ class Lds81x1:
         self._write(Register.CONTROL, Control.CALIBRATE)
 
     def calibrating(self) -> bool:
-        return bool(self._read(Register.CONTROL)[0] & Control.CALIBRATE)
+        return bool(self._read(Register.CONTROL) & Control.CALIBRATE)
 
     def adjust_at_once(self) -> None:
         """Make de-rating jump to each new duty, where it would glide."""
@@ -172,4 +172,4 @@ class Lds81x1:
         self._write(Register.LED_SHUTDOWN, codes.temperature_code(celsius))
 
     def led_overheated(self) -> bool:
-        return bool(self._read(Register.ENABLE)[0] & LED_OVERHEATED)
+        return bool(self._read(Register.ENABLE) & LED_OVERHEATED)
