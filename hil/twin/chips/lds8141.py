@@ -1,7 +1,7 @@
 """The LDS8141's twin: two banks of two channels."""
 
 from hil.twin.chips.lds81x1.chip import Lds81x1
-from hil.twin.chips.lds81x1.traits import PARAMETERS
+from hil.twin.chips.lds81x1.parameters import PARAMETERS
 from hil.twin.part import Parameter
 
 

@@ -16,13 +16,8 @@ class Detector:
     def __init__(
         self, kind: str, chip: ChipTwin, registers: reg.Registers, sinks: Sinks, report: Callable[[], None]
     ) -> None:
-        self._kind, self._chip, self._registers, self._sinks, self._report = (
-            kind,
-            chip,
-            registers,
-            sinks,
-            report,
-        )
+        self._kind, self._chip, self._report = kind, chip, report
+        self._registers, self._sinks = registers, sinks
         self._masks = reg.OPEN_MASKS if kind == "open" else reg.SHORT_MASKS
         slots, place = tuple(sinks.pins), chip.part.place
         self._parameter = f"{kind}_threshold"

@@ -4,10 +4,10 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from hil.twin.chip import TEMPERATURE, Burst, ChipTwin
-from hil.twin.chips.lds81x1 import traits
 from hil.twin.chips.lds81x1.bus import Bus
 from hil.twin.chips.lds81x1.defects import DEFECTS
 from hil.twin.chips.lds81x1.engine import Engine
+from hil.twin.chips.lds81x1.parameters import ASSUMPTIONS, CHOICES, RATINGS
 from hil.twin.chips.lds81x1.registers import CONTROL, RESET
 from hil.twin.chips.lds81x1.truth import true_value
 from hil.twin.loads import current_sink
@@ -20,10 +20,10 @@ _POWER_TIMERS = ("start-up", "shutdown", "ramp-down")
 class Lds81x1(ChipTwin):
     """A subclass gives the name, the parameters and the pins: VIN, then the channels in their bits' order."""
 
-    choices = traits.CHOICES
+    choices = CHOICES
     defects = DEFECTS
-    assumptions = traits.ASSUMPTIONS
-    ratings = traits.RATINGS
+    assumptions = ASSUMPTIONS
+    ratings = RATINGS
     logic_pins = ("EN", "SADD", "SCLK", "SDAT")
     nominal_supply = 3.6
     theta_ja = 40.0

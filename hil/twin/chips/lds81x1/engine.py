@@ -40,13 +40,11 @@ class Engine:
 
     @property
     def soft_start(self) -> bool:
-        registers = self.registers
+        chip, registers = self._chip, self.registers
         bypassed = (
             registers[reg.CONFIGURATION] & reg.NO_SOFT_START or registers[reg.TEST_MODES] & reg.RAMP_BYPASS
         )
-        return (not bypassed or self._chip.has("soft_start_stuck_on")) and not self._chip.has(
-            "soft_start_dead"
-        )
+        return (not bypassed or chip.has("soft_start_stuck_on")) and not chip.has("soft_start_dead")
 
     def run(self) -> None:
         self.running = True

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from hil.twin.chip import TEMPERATURE, Burst, ChipTwin
-from hil.twin.chips.thl3501 import traits
 from hil.twin.chips.thl3501.defects import DEFECTS
 from hil.twin.chips.thl3501.device import Device
+from hil.twin.chips.thl3501.parameters import ASSUMPTIONS, CHOICES, PARAMETERS, RATINGS
 from hil.twin.chips.thl3501.receiver import NO_ADDRESS
 
 _OUTPUTS = tuple(f"OUT{channel}" for channel in range(16))
@@ -28,11 +28,11 @@ _SURROUNDINGS = frozenset(("VDD", "U2.VDD", TEMPERATURE))
 
 class Thl3501(ChipTwin):
     name = "thl3501"
-    parameters = traits.PARAMETERS
-    choices = traits.CHOICES
+    parameters = PARAMETERS
+    choices = CHOICES
     defects = DEFECTS
-    assumptions = traits.ASSUMPTIONS
-    ratings = traits.RATINGS
+    assumptions = ASSUMPTIONS
+    ratings = RATINGS
     analog_pins = _of_both(("VDD", *_OUTPUTS, *_LVDS))
     logic_pins = ("SI", "CSn", "SCK", *_of_both(_STRAPS))
     theta_ja = 25.0

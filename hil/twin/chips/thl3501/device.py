@@ -4,9 +4,9 @@ from hil.twin.chip import ChipTwin
 from hil.twin.chips.thl3501.defects import part_of_device
 from hil.twin.chips.thl3501.lvds import TERMINATION_OHMS, Transmitter
 from hil.twin.chips.thl3501.outputs import Outputs
+from hil.twin.chips.thl3501.parameters import TERMINATED, UNTERMINATED, at_supply
 from hil.twin.chips.thl3501.pwm import CHANNELS, Pwm
 from hil.twin.chips.thl3501.receiver import Receiver
-from hil.twin.chips.thl3501.traits import TERMINATED, UNTERMINATED, at_supply
 from hil.twin.loads import current_sink, current_source, resistor
 from hil.twin.netlist import Netlist
 

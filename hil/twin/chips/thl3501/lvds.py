@@ -3,7 +3,7 @@
 import math
 
 from hil.twin.chip import ChipTwin
-from hil.twin.chips.thl3501.traits import VOD, at_supply
+from hil.twin.chips.thl3501.parameters import VOD, at_supply
 from hil.twin.loads import resistor
 from hil.twin.netlist import Netlist
 from hil.twin.part import Part

@@ -3,8 +3,8 @@
 from collections.abc import Container, Iterable
 
 from hil.twin.chip import ChipTwin
+from hil.twin.chips.thl3501.parameters import ON_RESISTANCE, at_supply
 from hil.twin.chips.thl3501.pwm import CHANNELS, Pwm
-from hil.twin.chips.thl3501.traits import ON_RESISTANCE, at_supply
 from hil.twin.loads import current_sink, drawn, operating_point, resistor
 from hil.twin.netlist import Netlist
 from hil.twin.part import Part
