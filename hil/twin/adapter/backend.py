@@ -22,7 +22,7 @@ from hil.twin.adapter.port import STATUS, Port
 from hil.twin.adapter.shifter import Unwired
 from hil.twin.terminals import PortPins
 
-__all__ = ["ASSUMED_TIMINGS", "FAULTS", "SERIAL", "AdapterBackend", "Handle"]
+__all__ = ["ASSUMED_TIMINGS", "AdapterBackend", "Handle"]
 
 _STANDARD_IN, _VENDOR_OUT, _VENDOR_IN = 0x80, 0x40, 0xC0
 _GET_DESCRIPTOR, _STRING = 0x06, 0x03

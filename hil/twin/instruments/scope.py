@@ -25,6 +25,7 @@ from hil.twin.instruments.scpi.values import BOOLEAN, OVERFLOW, Choice, Number
 
 CHANNELS = "CHANnel1|CHANnel2|CHANnel3|CHANnel4"
 CHANNEL = Choice(CHANNELS)
+PREAMBLE_FIELDS = ("FORM", "TYPE", "POIN", "COUN", "XINC", "XOR", "XREF", "YINC", "YOR", "YREF")
 
 _TIMEBASE_LIMIT = 25e-6
 _LIMITED_BANDWIDTH = 20e6
@@ -133,6 +134,14 @@ class ScopeTwin(ScpiTwin):
 
     def trigger_level(self) -> float:
         raise NotImplementedError
+
+    def preamble(self) -> dict[str, float]:
+        """The value of each of `PREAMBLE_FIELDS`, in that order."""
+        raise NotImplementedError
+
+    @command("WAVeform:PREamble?")
+    def whole_preamble(self) -> str:
+        return ",".join(map(self.show, self.preamble().values()))
 
     def vertical(self, channel: Channel) -> Vertical:
         bandwidth = _LIMITED_BANDWIDTH if channel.bandwidth_limited else self.BANDWIDTH

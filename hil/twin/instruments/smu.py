@@ -13,6 +13,7 @@ from hil.twin.instruments.smu_channel import MOST_SWEEP_POINTS, SmuChannel
 from hil.twin.instruments.smu_side import Side, SmuSpec
 
 QUANTITY = "<VOLTage|CURRent>"
+FUNCTION = "<VOLTage|CURRent|RESistance>"
 SOURCE_FUNCTIONS = Choice("VOLTage|CURRent")
 LEVELS = attrgetter("levels")
 LIMITS = attrgetter("limits")
@@ -80,7 +81,7 @@ class SweepingSmuTwin(SmuTwin):
     COMMANDS = commands(
         setting(f"[:SENSe#]:{QUANTITY}[:DC]:PROTection[:LEVel]", "side.limit", LIMITS),
         setting(
-            "[:SENSe#]:<VOLTage|CURRent|RESistance>[:DC]:NPLCycles",
+            f"[:SENSe#]:{FUNCTION}[:DC]:NPLCycles",
             "channel.cycles",
             lambda channel: channel.sourced.spec.cycles,
         ),

@@ -11,6 +11,8 @@ from hil.twin.instruments.scpi.values import Kind, Number
 from hil.twin.instruments.timings import ASSUMED_TIMINGS
 from hil.twin.terminals import Source
 
+LEVEL = "[:LEVel][:IMMediate][:AMPLitude]"
+
 
 class OutputSpec(NamedTuple):
     """Each accuracy is ±(per cent + offset)."""

@@ -3,7 +3,14 @@
 from hil.twin.instruments.scpi.commands import command, commands, fixed, inert, setting
 from hil.twin.instruments.scpi.errors import ScpiError
 from hil.twin.instruments.scpi.values import BOOLEAN, NOT_A_NUMBER, OVERFLOW, Choice, Integer, Number
-from hil.twin.instruments.smu import LEVELS, QUANTITY, SOURCE_FUNCTIONS, SweepingSmuTwin, sense_function
+from hil.twin.instruments.smu import (
+    FUNCTION,
+    LEVELS,
+    QUANTITY,
+    SOURCE_FUNCTIONS,
+    SweepingSmuTwin,
+    sense_function,
+)
 from hil.twin.instruments.smu_channel import Reading
 from hil.twin.instruments.smu_side import SmuSpec
 from hil.twin.instruments.timings import ASSUMED_TIMINGS
@@ -29,7 +36,6 @@ _SPEC = SmuSpec(
     range_compliance=True,
 )
 # fmt: on
-_FUNCTION = "<VOLTage|CURRent|RESistance>"
 _ELEMENT_ORDER = ("VOLT", "CURR", "RES", "TIME", "STAT")
 _ELEMENT = Choice("VOLTage|CURRent|RESistance|TIME|STATus")
 _OVER_RANGE, _AT_LIMIT, _AT_RANGE_LIMIT = 1, 1 << 3, 1 << 16
@@ -116,7 +122,7 @@ class Keithley2400(SweepingSmuTwin):
     def elements(self) -> str:
         return ",".join(self._elements)
 
-    @command(f"CONFigure:{_FUNCTION}[:DC]")
+    @command(f"CONFigure:{FUNCTION}[:DC]")
     def configure(self, function: str) -> None:
         """This turns the output on."""
         channel = self.channel()
@@ -126,7 +132,7 @@ class Keithley2400(SweepingSmuTwin):
             channel.sides[function].measure_auto = True
         channel.output = True
 
-    @command(f"MEASure:{_FUNCTION}[:DC]?")
+    @command(f"MEASure:{FUNCTION}[:DC]?")
     def configure_and_read(self, function: str) -> str:
         self.configure(function)
         return self.read()

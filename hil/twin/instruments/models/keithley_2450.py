@@ -8,7 +8,7 @@ from typing import NamedTuple
 from hil.twin.instruments.scpi.commands import command, commands, fixed, inert, setting
 from hil.twin.instruments.scpi.errors import ScpiError
 from hil.twin.instruments.scpi.values import BOOLEAN, TEXT, Choice, Integer, Number
-from hil.twin.instruments.smu import LEVELS, LIMITS, QUANTITY, SmuTwin, sense_function
+from hil.twin.instruments.smu import FUNCTION, LEVELS, LIMITS, QUANTITY, SmuTwin, sense_function
 from hil.twin.instruments.smu_channel import Reading, staircase
 from hil.twin.instruments.smu_side import Side, SmuSpec
 from hil.twin.instruments.timings import ASSUMED_TIMINGS
@@ -38,7 +38,6 @@ _SPEC = SmuSpec(
     interlock_volts=42,
 )
 # fmt: on
-_FUNCTION = "<VOLTage|CURRent|RESistance>"
 _ELEMENTS = Choice("READing|SOURce|RELative|STATus|SOURSTATus|UNIT|SOURUNIT")
 _OFF_MODES = Choice("NORMal|HIMPedance|ZERO|GUARd")
 _RANGINGS = Choice("BEST|AUTO|FIXed")
@@ -105,9 +104,9 @@ class Keithley2450(SmuTwin):
         setting(f"SOURce#:{QUANTITY}:READ:BACK", "function.readback", BOOLEAN),
         setting(f"OUTPut#:{QUANTITY}:SMODe", "function.off_mode", _OFF_MODES),
         setting("OUTPut#:SMODe", "source_function.off_mode", _OFF_MODES),
-        setting(f"[:SENSe#]:{_FUNCTION}[:DC]:NPLCycles", "function.cycles", _SPEC.cycles),
-        setting(f"[:SENSe#]:{_FUNCTION}[:DC]:AZERo[:STATe]", "function.auto_zero", BOOLEAN),
-        setting(f"[:SENSe#]:{_FUNCTION}[:DC]:RSENse", "function.four_wire", BOOLEAN),
+        setting(f"[:SENSe#]:{FUNCTION}[:DC]:NPLCycles", "function.cycles", _SPEC.cycles),
+        setting(f"[:SENSe#]:{FUNCTION}[:DC]:AZERo[:STATe]", "function.auto_zero", BOOLEAN),
+        setting(f"[:SENSe#]:{FUNCTION}[:DC]:RSENse", "function.four_wire", BOOLEAN),
         setting("[:SENSe#]:COUNt", "count", Integer(1, 300_000, 1)),
         setting("ROUTe:TERMinals", "panel", _TERMINALS),
         inert(f"SOURce#:{QUANTITY}:HIGH:CAPacitance", BOOLEAN, False),
@@ -220,7 +219,7 @@ class Keithley2450(SmuTwin):
             buffer.append(self._entry(self.channels[0].measure()))
         return self._fields(buffer, [buffer[-1]], elements)
 
-    @command(f"MEASure:{_FUNCTION}[:DC]?")
+    @command(f"MEASure:{FUNCTION}[:DC]?")
     def measure(self, function: str, name: str = _DEFAULT_BUFFER, *elements: str) -> str:
         self._measured = function
         self.changed()

@@ -6,7 +6,7 @@ from itertools import zip_longest
 from hil.twin.instruments.scpi.commands import command, commands, fixed, inert, setting
 from hil.twin.instruments.scpi.errors import ScpiError
 from hil.twin.instruments.scpi.values import BOOLEAN, NOT_A_NUMBER, Choice, Integer, Number, channel_list
-from hil.twin.instruments.smu import LEVELS, QUANTITY, SweepingSmuTwin
+from hil.twin.instruments.smu import FUNCTION, LEVELS, QUANTITY, SweepingSmuTwin
 from hil.twin.instruments.smu_channel import Reading, SmuChannel
 from hil.twin.instruments.smu_side import SmuSpec
 from hil.twin.instruments.timings import ASSUMED_TIMINGS
@@ -32,7 +32,6 @@ _SPEC = SmuSpec(
 _ELEMENT_ORDER = ("VOLT", "CURR", "RES", "TIME", "STAT", "SOUR")
 _ELEMENTS = "VOLTage|CURRent|RESistance|TIME|STATus|SOURce"
 _ELEMENT = Choice(_ELEMENTS)
-_FUNCTION = "<VOLTage|CURRent|RESistance>"
 _NO_ROW = dict.fromkeys(_ELEMENT_ORDER, NOT_A_NUMBER)
 _BOTH_IDLE = 1 << 1 | 1 << 4 | 1 << 7 | 1 << 10
 _SOURCING_CURRENT, _AT_LIMIT = 1, 2
@@ -65,7 +64,7 @@ class KeysightB2902A(SweepingSmuTwin):
         setting("OUTPut#:ON:AUTO", "extras.auto_on", BOOLEAN),
         setting("OUTPut#:PROTection[:STATe]", "extras.off_at_limit", BOOLEAN),
         setting("SENSe#:REMote", "channel.four_wire", BOOLEAN),
-        setting(f"SENSe#:{_FUNCTION}[:DC]:APERture", "channel.aperture", Number(8e-6, 2, 2e-3)),
+        setting(f"SENSe#:{FUNCTION}[:DC]:APERture", "channel.aperture", Number(8e-6, 2, 2e-3)),
         setting(f"SOURce#:{QUANTITY}[:LEVel]:TRIGgered[:AMPLitude]", "side.triggered_level", LEVELS),
         setting(f"SOURce#:{QUANTITY}:POINts", "channel.sweep_points", Integer(1, 2500, 1)),
         setting("SOURce#:FUNCtion[:SHAPe]", "extras.shape", Choice("DC|PULSe")),
@@ -74,7 +73,7 @@ class KeysightB2902A(SweepingSmuTwin):
         setting(f"{_TRIGGER}:COUNt", "channel.trigger_count", Integer(1, 100_000, 1)),
         setting(f"{_TRIGGER}:DELay", "channel.trigger_delay", Number(0, 100_000)),
         inert(f"{_TRIGGER}:SOURce[:SIGNal]", Choice("AINT"), "AINT"),
-        inert(f"SENSe#:{_FUNCTION}[:DC]:NPLCycles|APERture:AUTO", BOOLEAN, False),
+        inert(f"SENSe#:{FUNCTION}[:DC]:NPLCycles|APERture:AUTO", BOOLEAN, False),
         inert("OUTPut#:HCAPacitance[:STATe]", BOOLEAN, False),
         inert("OUTPut#:LOW", Choice("GROund|FLOat"), "GRO"),
         inert("DISPlay:ENABle", BOOLEAN, True),
@@ -168,7 +167,7 @@ class KeysightB2902A(SweepingSmuTwin):
             self._keep(channel, [channel.measure()])
         return self.fetch(text)
 
-    @command(f"MEASure:{_FUNCTION}[:DC]?")
+    @command(f"MEASure:{FUNCTION}[:DC]?")
     def measure_one(self, name: str, text: str = "(@1)") -> str:
         for channel in self._listed(text):
             channel.measured.add(name)

@@ -2,12 +2,11 @@
 
 from hil.twin.instruments.scpi.commands import command, commands, fixed, inert, setting
 from hil.twin.instruments.scpi.values import BOOLEAN, Choice, Integer, Number, channel_list
-from hil.twin.instruments.supply import Output, OutputSpec, SupplyTwin, for_outputs, output_setting
+from hil.twin.instruments.supply import LEVEL, Output, OutputSpec, SupplyTwin, for_outputs, output_setting
 from hil.twin.instruments.timings import ASSUMED_TIMINGS
 
 _NAMES = {"P6V": 1, "P25V": 2, "N25V": 3, "CH1": 1, "CH2": 2, "CH3": 3}
 _NAME = Choice("|".join(_NAMES))
-_LEVEL = "[:LEVel][:IMMediate][:AMPLitude]"
 _FAULT = 3
 
 
@@ -29,8 +28,8 @@ class KeysightE36312A(SupplyTwin):
 
     COMMANDS = commands(
         setting("INSTrument:NSELect", "selected", Integer(1, 3, 1)),
-        output_setting(f"[:SOURce]:VOLTage{_LEVEL}", "volts"),
-        output_setting(f"[:SOURce]:CURRent{_LEVEL}", "amps"),
+        output_setting(f"[:SOURce]:VOLTage{LEVEL}", "volts"),
+        output_setting(f"[:SOURce]:CURRent{LEVEL}", "amps"),
         output_setting("OUTPut[:STATe]", "on", BOOLEAN),
         output_setting("[:SOURce]:VOLTage:SENSe[:SOURce]", "sense", Choice("INTernal|EXTernal")),
         output_setting("[:SOURce]:VOLTage:PROTection[:LEVel]", "over_volts"),

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hil.twin.instruments.scope import CHANNEL, CHANNELS, Channel, ScopeTwin, channel_number
+from hil.twin.instruments.scope import CHANNEL, CHANNELS, PREAMBLE_FIELDS, Channel, ScopeTwin, channel_number
 from hil.twin.instruments.scope_capture import Capture, Grid
 from hil.twin.instruments.scpi.commands import command, commands, fixed, inert, setting
 from hil.twin.instruments.scpi.errors import ScpiError
@@ -17,7 +17,6 @@ _DIVISIONS = 10
 _REFERENCE_DIVISIONS = {"LEFT": 1, "CENT": 5, "RIGH": 9}
 _FORMAT_CODES = {"BYTE": 0, "WORD": 1, "ASC": 4}
 _TYPE_CODES = {"NORM": 0, "PEAK": 1, "AVER": 2, "HRES": 3}
-_PREAMBLE = ("FORM", "TYPE", "POIN", "COUN", "XINC", "XOR", "XREF", "YINC", "YOR", "YREF")
 _RUNNING, _WAITING_FOR_TRIGGER = 8, 32
 _LEVELS = Number(-1000, 1000)
 _POINTS = Integer(100, 8_000_000, 1000)
@@ -205,7 +204,7 @@ class KeysightInfiniiVision(ScopeTwin):
             raise ScpiError(-230)
         return capture, number
 
-    def _preamble(self) -> dict[str, float]:
+    def preamble(self) -> dict[str, float]:
         setup, number = self.latest_setup(), channel_number(self.source)
         if number not in setup.channels:
             raise ScpiError(-221)
@@ -216,15 +215,11 @@ class KeysightInfiniiVision(ScopeTwin):
             *(grid.interval, grid.start, 0),
             *(vertical.volts_per_code / fine, vertical.centre, self.CENTRE_CODE * fine * self.unsigned),
         )
-        return dict(zip(_PREAMBLE, values, strict=True))
-
-    @command("WAVeform:PREamble?")
-    def preamble(self) -> str:
-        return ",".join(map(self.show, self._preamble().values()))
+        return dict(zip(PREAMBLE_FIELDS, values, strict=True))
 
     @command("WAVeform:<POINts|COUNt|XINCrement|XORigin|XREFerence|YINCrement|YORigin|YREFerence>?")
     def preamble_field(self, name: str) -> float:
-        return self._preamble()[name]
+        return self.preamble()[name]
 
     @command("WAVeform:TYPE?")
     def waveform_type(self) -> str:

@@ -4,11 +4,10 @@ import math
 
 from hil.twin.instruments.scpi.commands import Command, command, commands, fixed, setting
 from hil.twin.instruments.scpi.values import BOOLEAN, Choice, Integer, Number
-from hil.twin.instruments.supply import Output, OutputSpec, SupplyTwin, for_outputs, output_setting
+from hil.twin.instruments.supply import LEVEL, Output, OutputSpec, SupplyTwin, for_outputs, output_setting
 from hil.twin.instruments.timings import ASSUMED_TIMINGS
 
 _NAME = Choice("CH1|CH2|CH3")
-_LEVEL = "[:LEVel][:IMMediate][:AMPLitude]"
 
 
 def _spec(volts: float, over_volts: float) -> OutputSpec:
@@ -43,8 +42,8 @@ class RigolDP832(SupplyTwin):
 
     COMMANDS = commands(
         setting("INSTrument:NSELect", "selected", Integer(1, 3, 1)),
-        output_setting(f"[:SOURce#]:VOLTage{_LEVEL}", "volts"),
-        output_setting(f"[:SOURce#]:CURRent{_LEVEL}", "amps"),
+        output_setting(f"[:SOURce#]:VOLTage{LEVEL}", "volts"),
+        output_setting(f"[:SOURce#]:CURRent{LEVEL}", "amps"),
         output_setting("[:SOURce#]:VOLTage:PROTection[:LEVel]", "over_volts"),
         output_setting("[:SOURce#]:CURRent:PROTection[:LEVel]", "over_amps"),
         output_setting("OUTPut:OVP:VALue", "over_volts"),

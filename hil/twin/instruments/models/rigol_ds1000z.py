@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hil.twin.instruments.scope import CHANNEL, CHANNELS, Channel, ScopeTwin, channel_number
+from hil.twin.instruments.scope import CHANNEL, CHANNELS, PREAMBLE_FIELDS, Channel, ScopeTwin, channel_number
 from hil.twin.instruments.scope_capture import CODES_PER_DIVISION, Grid, Setup
 from hil.twin.instruments.scpi.commands import command, commands, inert, setting
 from hil.twin.instruments.scpi.errors import ScpiError
@@ -18,7 +18,6 @@ _TIME_SCALES = [float(f"{step}e{power}") for power in range(-9, 2) for step in (
 _FORMAT_CODES = {"BYTE": 0, "WORD": 1, "ASC": 2}
 _MODE_CODES = {"NORM": 0, "MAX": 1, "RAW": 2}
 _MOST_POINTS_A_READ = {"BYTE": 250_000, "WORD": 125_000, "ASC": 15_625}
-_PREAMBLE = ("FORM", "TYPE", "POIN", "COUN", "XINC", "XOR", "XREF", "YINC", "YOR", "YREF")
 _ITEM = Choice("VPP|VMAX|VMIN|VAVG|FREQuency|PERiod|PDUTy|PWIDth")
 _BANDWIDTH_LIMIT = Choice("20M|OFF")
 _SWEEP = Choice("AUTO|NORMal|SINGle")
@@ -157,7 +156,7 @@ class RigolDS1000Z(ScopeTwin):
             return setup.memory
         return Grid(setup.screen[0], setup.screen[1] / _SCREEN_POINTS, _SCREEN_POINTS)
 
-    def _preamble(self) -> dict[str, float]:
+    def preamble(self) -> dict[str, float]:
         """This firmware gives the screen's number of points whatever the mode."""
         setup, source = self.latest_setup(), channel_number(self.source)
         vertical = setup.channels.get(source) or self.vertical(self.channels[source])
@@ -167,15 +166,11 @@ class RigolDS1000Z(ScopeTwin):
             *(grid.interval, grid.start, 0),
             *(step, round(-vertical.centre / step), self.CENTRE_CODE),
         )
-        return dict(zip(_PREAMBLE, values, strict=True))
-
-    @command("WAVeform:PREamble?")
-    def preamble(self) -> str:
-        return ",".join(map(self.show, self._preamble().values()))
+        return dict(zip(PREAMBLE_FIELDS, values, strict=True))
 
     @command("WAVeform:<POINts|XINCrement|XORigin|XREFerence|YINCrement|YORigin|YREFerence>?")
     def preamble_field(self, name: str) -> float:
-        return self._preamble()[name]
+        return self.preamble()[name]
 
     @command("WAVeform:DATA?")
     def data(self) -> bytes:
