@@ -20,7 +20,7 @@ from hil.core.trace import Trace
 CHANNELS = (1, 2, 3, 4)
 VERTICAL_DIVISIONS = 8
 HEADROOM = 1.05  # for the gain and offset errors
-TIMEBASE_UNCERTAINTY = 25e-6
+TIMEBASE_UNCERTAINTY = 25e-6  # Assumed.
 # Assumed: on scales below the second figure, the offset reaches only as far as the first.
 NEAR_OFFSET, FAR_OFFSET_SCALE = 20.0, 5.0
 PROCESSING_TIME = 0.25

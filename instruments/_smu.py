@@ -15,11 +15,11 @@ from hil.core.reading import Reading
 UNITS = {"VOLT": "V", "CURR": "A"}
 OTHER = {"VOLT": "CURR", "CURR": "VOLT"}
 
-OVER_RANGE = 1.05
+OVER_RANGE = 1.05  # Unconfirmed on the Keithleys.
 FAST_NOISE = 0.01 / 100  # of the range; the tables hold from 1 mains cycle up
 # Above 42 V a unit needs its interlock, without which it may give less than was set. Unconfirmed.
 MOST = {"VOLT": 42.0, "CURR": 1.05}
-FULL_CURRENT_VOLTS, HIGH_VOLTAGE_AMPS = 21.0, 0.105
+FULL_CURRENT_VOLTS, HIGH_VOLTAGE_AMPS = 21.0, 0.105  # Unconfirmed.
 LEAST_LIMIT = {"VOLT": 0.02, "CURR": 1e-8}
 GENTLE_LIMIT = {"VOLT": 2.0, "CURR": 1e-4}
 # Source readback, autozero and autoranging each repeat the integration.

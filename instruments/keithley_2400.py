@@ -58,17 +58,18 @@ class Keithley2400(ScpiSmu):
         sense=(':SENS:FUNC "{f}"', ":FORM:ELEM {f},STAT"),
         cycles=":SENS:{f}:NPLC",
         read=":READ?",
-        sense_range=":SENS:{f}:RANG?",
+        sense_range=":SENS:{f}:RANG?",  # Unconfirmed as a query.
+        # The query for the voltage limit is unconfirmed.
         tripped={"VOLT": ":SENS:CURR:PROT:TRIP?", "CURR": ":SENS:VOLT:PROT:TRIP?"},
     )
 
     def switch_off(self) -> None:
         # With the default off state, the terminals are a 0 V source. Only HIMP opens the output relay.
-        self.confirm_off((":OUTP OFF", ":OUTP:SMOD HIMP", ":OUTP?"))
+        self.confirm_off((":OUTP OFF", ":OUTP:SMOD HIMP", ":OUTP?"))  # The query is unconfirmed.
 
     def configure(self) -> None:
         self.reset(":OUTP:SMOD HIMP")
-        self.witnesses[":OUTP:SMOD?"] = "HIMP"
+        self.witnesses[":OUTP:SMOD?"] = "HIMP"  # Unconfirmed as a query.
 
     def split_reading(self, reply: str) -> tuple[float, bool]:
         text, _, word = reply.partition(",")

@@ -57,7 +57,7 @@ class Keithley2450(ScpiSmu):
         sense=(':SENS:FUNC "{f}"',),
         cycles=":SENS:{f}:NPLC",
         read=":READ?",
-        sense_range=":SENS:{f}:RANG?",
+        sense_range=":SENS:{f}:RANG?",  # Unconfirmed as a query.
         tripped={"VOLT": ":SOUR:VOLT:ILIM:TRIP?", "CURR": ":SOUR:CURR:VLIM:TRIP?"},
     )
 
@@ -73,7 +73,7 @@ class Keithley2450(ScpiSmu):
         # A reset selects two wires and the front terminals (unconfirmed). Readback would take a second
         # measurement with every reading.
         self.reset(*OPEN_WHEN_OFF, ":SOUR:VOLT:READ:BACK OFF", ":SOUR:CURR:READ:BACK OFF")
-        self.witnesses[":OUTP:VOLT:SMOD?"] = "HIMP"
+        self.witnesses[":OUTP:VOLT:SMOD?"] = "HIMP"  # Unconfirmed as a query.
 
 
 def _check_language(language: str) -> None:

@@ -28,10 +28,11 @@ class Keysight34465A(ScpiInstrument, Dmm):
     def set_up(self) -> None:
         # A reset gives autorange, autozero and one immediate reading (partly unconfirmed), but 10 MΩ.
         self.reset(':FUNC "VOLT"', ":VOLT:IMP:AUTO ON")
-        self.witnesses[":VOLT:IMP:AUTO?"] = "1"
+        self.witnesses[":VOLT:IMP:AUTO?"] = "1"  # Unconfirmed as a query.
 
     def measure_voltage(self, speed: Speed = "normal") -> Reading:
         self.ensure_prepared()
+        # The query for the range is unconfirmed.
         volts, span = self.ask(
             (*self.changed("cycles", f":VOLT:DC:NPLC {CYCLES[speed]:g}"), ":READ?", ":VOLT:DC:RANG?"),
             lambda reading, reported: (scientific(reading), nominal_range(VOLTS, number(reported))),

@@ -36,16 +36,16 @@ class KeysightB2902A(ScpiSmu):
     # Assumed: it sources as accurately as it measures, and the B model is no worse than the A.
     SOURCE_ACCURACY = MEASURE
     MEASURE_ACCURACY = MEASURE
-    # After a reset, a measurement would switch the output on.
+    # After a reset, a measurement would switch the output on (unconfirmed).
     READS_ONLY_WHEN_ON = True
     DIALECT = Dialect(
         function=(
             ":SOUR{n}:FUNC:MODE {f}",
-            ":SOUR{n}:{f}:MODE FIX",
+            ":SOUR{n}:{f}:MODE FIX",  # Unconfirmed.
             ":SOUR{n}:{f}:RANG:AUTO OFF",
             ":SENS{n}:{other}:RANG:AUTO ON",
         ),
-        source_range=":SOUR{n}:{f}:RANG",
+        source_range=":SOUR{n}:{f}:RANG",  # Unconfirmed.
         level=":SOUR{n}:{f}",
         limit={"VOLT": ":SENS{n}:CURR:PROT", "CURR": ":SENS{n}:VOLT:PROT"},
         four_wire=(":SENS{n}:REM",),
@@ -53,14 +53,14 @@ class KeysightB2902A(ScpiSmu):
         sense=(':SENS{n}:FUNC "{f}"',),
         cycles=":SENS{n}:{f}:NPLC",
         read=":MEAS:{f}? (@{n})",
-        sense_range=":SENS{n}:{f}:RANG?",
+        sense_range=":SENS{n}:{f}:RANG?",  # Unconfirmed.
         # The compliance query and the off states are known only from the sister model B2961A.
         tripped={"VOLT": ":SENS{n}:CURR:PROT:TRIP?", "CURR": ":SENS{n}:VOLT:PROT:TRIP?"},
     )
 
     def switch_off(self) -> None:
         off = (":OUTP1 OFF", ":OUTP2 OFF", ":OUTP1:OFF:MODE HIZ", ":OUTP2:OFF:MODE HIZ")
-        self.confirm_off((*off, ":OUTP1?", ":OUTP2?"))
+        self.confirm_off((*off, ":OUTP1?", ":OUTP2?"))  # The queries are unconfirmed.
 
     def configure(self) -> None:
         # No `*RST`: the other channel may be playing another role.
@@ -70,9 +70,9 @@ class KeysightB2902A(ScpiSmu):
             f":OUTP{n}:OFF:MODE HIZ",
             f":OUTP{n}:ON:AUTO OFF",
             f":OUTP{n}:PROT OFF",
-            f":SOUR{n}:FUNC DC",
+            f":SOUR{n}:FUNC DC",  # Unconfirmed.
             f":SENS{n}:REM OFF",
         )
         self.ask(("*CLS", *settings, "*OPC?"), flag)
         # Not the off state, which `make_safe` for the other channel would put back after a reset.
-        self.witnesses[f":OUTP{n}:ON:AUTO?"] = "0"
+        self.witnesses[f":OUTP{n}:ON:AUTO?"] = "0"  # Unconfirmed as a query.

@@ -24,7 +24,7 @@ HOLE = 0
 class KeysightInfiniiVision(ScpiScope):
     IDENTITY = r"(KEYSIGHT|AGILENT) TECHNOLOGIES, ?[MD]SO-X 3024T,"
     BANDWIDTH = 200e6
-    GAIN_ERROR = 0.02
+    GAIN_ERROR = 0.02  # Unconfirmed.
     VOLTS_PER_DIVISION = steps(0.01, 50)
     OFFSET_SIGN = 1
 
@@ -38,7 +38,7 @@ class KeysightInfiniiVision(ScpiScope):
             ":WAV:UNS 1",
             ":WAV:POIN:MODE RAW",
         )
-        self.witnesses[":WAV:POIN:MODE?"] = "RAW"
+        self.witnesses[":WAV:POIN:MODE?"] = "RAW"  # Unconfirmed as a query.
 
     def choose_timebase(self, acquisition: Acquisition, window: float, channels: Sequence[int]) -> Timebase:
         sharing = 2 if {1, 2} <= set(channels) or {3, 4} <= set(channels) else 1

@@ -26,7 +26,7 @@ class RigolDP832(ScpiSupply):
         is_on=":OUTP? CH{n}",
         on_reply="ON",
         measure={"V": ":MEAS:VOLT? CH{n}", "A": ":MEAS:CURR? CH{n}"},
-        regulation=":OUTP:CVCC? CH{n}",
+        regulation=":OUTP:CVCC? CH{n}",  # Its replies CV and UR are unconfirmed.
     )
 
     def parse_reading(self, reply: str) -> float:

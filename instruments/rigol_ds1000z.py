@@ -1,4 +1,7 @@
-"""Rigol DS1054Z, read from its deep memory in chunks."""
+"""Rigol DS1054Z, read from its deep memory in chunks.
+
+`:CHAN<n>:PROB`, `:TIM:SCAL`, `:TRIG:SWE` and `:RUN` are unconfirmed on this model.
+"""
 
 from collections.abc import Sequence
 
@@ -26,14 +29,14 @@ class RigolDS1000Z(ScpiScope):
     # Nothing confirms that Rigol firmware answers several queries in one message.
     JOINS_COMMANDS = False
     BANDWIDTH = 50e6
-    GAIN_ERROR = 0.03
+    GAIN_ERROR = 0.03  # Unconfirmed.
     VOLTS_PER_DIVISION = steps(0.01, 100)
     OFFSET_SIGN = -1  # Unconfirmed, but the preamble shows what each capture really covers.
 
     def set_up(self) -> None:
         probes = (f":CHAN{n}:PROB 10" for n in CHANNELS)
         self.reset(*probes, ":TRIG:MODE EDGE", ":STOP", ":WAV:FORM BYTE", ":WAV:MODE RAW")
-        self.witnesses[":WAV:MODE?"] = "RAW"
+        self.witnesses[":WAV:MODE?"] = "RAW"  # Unconfirmed as a query.
 
     def choose_timebase(self, acquisition: Acquisition, window: float, channels: Sequence[int]) -> Timebase:
         """Depths are a decade apart, so a slower sweep than needed can be the quickest to read."""
@@ -85,7 +88,7 @@ class RigolDS1000Z(ScpiScope):
         return self._state() == "STOP"
 
     def read(self, channel: int, capture: Capture) -> Record:
-        preamble = self.ask((f":WAV:SOUR CHAN{channel}", ":WAV:PRE?"), _preamble)
+        preamble = self.ask((f":WAV:SOUR CHAN{channel}", ":WAV:PRE?"), _parse_preamble)
         # Some firmware reports 1200 points whatever the depth, but the trigger is at the record's centre.
         points = min(round(-2 * preamble.start / preamble.x_increment), capture.timebase.points)
         wanted = self.wanted(capture.acquisition, preamble, points)
@@ -103,16 +106,16 @@ class RigolDS1000Z(ScpiScope):
         )
 
     def _state(self) -> str:
-        return self.link.query(":TRIG:STAT?", _state, repeatable=True)
+        return self.link.query(":TRIG:STAT?", _parse_state, repeatable=True)
 
 
-def _state(reply: str) -> str:
+def _parse_state(reply: str) -> str:
     if reply not in STATES:
         raise ValueError(f"expected a trigger state, got {reply!r:.80}")
     return reply
 
 
-def _preamble(reply: str) -> Preamble:
+def _parse_preamble(reply: str) -> Preamble:
     preamble = Preamble.parse(reply)
     if preamble.y_reference != Y_REFERENCE:
         raise ValueError(f"the preamble {reply!r:.120} is cut short")

@@ -67,7 +67,7 @@ class ThermoStream(Forcer):
         self._running = {}
         # Once it runs, the mode and the air flow are not sent again, so that they witness a reset.
         self._exchange((f"SETN {slot};SETP {celsius:.1f};{FASTEST}{start}",), wanted)
-        # A locked head accepts the command and stays where it is.
+        # A locked head accepts the command and stays where it is. `HEAD?` is unconfirmed.
         waiting = polls(self.link.clock, HEAD_TRAVEL)
         if starting and not any(self.link.query("HEAD?", number, repeatable=True) for _ in waiting):
             raise self.link.error("HEAD 1", "the head did not come down; unlock it")
