@@ -158,9 +158,8 @@ def test_a_global_mask_hides_every_channels_fault(board, verify, kind):
     board.set_faults(kind, board.channels)
     board.wait(FAULT_SECONDS)
     verify.equal("fault_masks", board.fault_pin_low(), False, f"FAULT low, every {kind} masked")
-    board.chip.set_masks(Mask.ALL ^ MASKS[kind])
-    board.wait(FAULT_SECONDS)
-    verify.equal("fault_masks", board.fault_pin_low(), True, f"FAULT low, all but {kind} masked")
+    low = board.fault_pin_low_with(Mask.ALL ^ MASKS[kind])
+    verify.equal("fault_masks", low, True, f"FAULT low, all but {kind} masked")
 
 
 @pytest.mark.claim("fault_clear")

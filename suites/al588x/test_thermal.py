@@ -1,13 +1,12 @@
 """The thermal warning and shutdown, on one ramp up and one down."""
 
 import pytest
-from hil.lab.fixtures.al588x import FAULT_SECONDS, OUTPUT_LIMIT_AMPS, SINKING_VOLTS
+from hil.lab.fixtures.al588x import FAULT_SECONDS, LED_MASKS, OUTPUT_LIMIT_AMPS, SINKING_VOLTS
 
 from hil import Reading
 from hil.chips.al588x import CODES_BY_CURRENT, Flag, Mask
 
 COOL, START, HOTTEST = 90.0, 120.0, 180.0
-LED_MASKS = Mask.OPEN | Mask.SHORT
 OFF_AMPS = 1e-3
 """Far below the 7 mA that a channel is set to, and far above any leakage."""
 
@@ -28,10 +27,8 @@ def sinking_channels(board):
     return {channel for channel, amps in board.output_currents().items() if amps.value > OFF_AMPS}
 
 
-def fault_pin_low_with(board, masks):
-    board.chip.set_masks(masks)
-    board.wait(FAULT_SECONDS)
-    low = board.fault_pin_low()
+def fault_pin_low_while_masking(board, masks):
+    low = board.fault_pin_low_with(masks)
     board.chip.set_masks(LED_MASKS)
     return low
 
@@ -42,9 +39,9 @@ def heat_up(board, verify, pin):
             return False
         verify.equal("preotp_threshold", board.fault_pin_low(), True, "FAULT low with the warning")
         if sinks(pin):
-            masked = fault_pin_low_with(board, LED_MASKS | Mask.PRE_OTP)
+            masked = fault_pin_low_while_masking(board, LED_MASKS | Mask.PRE_OTP)
             verify.equal("fault_masks", masked, False, "FAULT low, pre-OTP masked")
-        unmasked = fault_pin_low_with(board, Mask.ALL ^ Mask.PRE_OTP)
+        unmasked = fault_pin_low_while_masking(board, Mask.ALL ^ Mask.PRE_OTP)
         verify.equal("fault_masks", unmasked, True, "FAULT low, all but pre-OTP masked")
         return True
 
@@ -90,7 +87,7 @@ def test_the_chip_warns_shuts_down_and_recovers(board, verify):
         stopped = self_heating(board, pin)
     verify.equal("otp_recovery", sinking_channels(board), set(), "the outputs that are on in shutdown")
     verify.equal("otp_recovery", Flag.PRE_OTP in board.chip.flags(), True, "FLAG_PREOTP in shutdown")
-    verify.equal("otp_recovery", fault_pin_low_with(board, Mask.ALL), True, "FAULT low in shutdown")
+    verify.equal("otp_recovery", fault_pin_low_while_masking(board, Mask.ALL), True, "FAULT low in shutdown")
     with verify.step("Cool until the warning ends"), watching() as pin:
         releases = cool_down(board, pin)
     verify.equal("otp_recovery", sinking_channels(board), set(board.channels), "the outputs that came back")

@@ -1,14 +1,13 @@
 """A falling supply: the warning, the lockout and the power-on flag. All three share the FAULT pin."""
 
 import pytest
-from hil.lab.fixtures.al588x import FAULT_SECONDS
+from hil.lab.fixtures.al588x import LED_MASKS
 
 from hil import find_threshold
 from hil.chips.al588x import Flag, Mask, Register
 
 LOCKED_OUT_VOLTS = 1.5
 LOWEST_RATED_VOLTS = 2.7
-LED_MASKS = Mask.OPEN | Mask.SHORT
 
 
 def keeps_a_write(board):
@@ -106,20 +105,14 @@ def test_a_low_supply_is_flagged_before_the_lockout(board, verify):
 def test_power_on_is_flagged(board, verify):
     """The flag was cleared when the board came up, so a power cycle must set it again."""
     chip = board.chip
-
-    def fault_pin_low_with(masks):
-        chip.set_masks(masks)
-        board.wait(FAULT_SECONDS)
-        return board.fault_pin_low()
-
     board.restart()
     chip.enable()
     verify.equal("por_flag", Flag.POR in chip.flags(), True, "FLAG_POR after power-on")
-    unmasked = fault_pin_low_with(Mask.ALL ^ Mask.POR)
-    masked = fault_pin_low_with(LED_MASKS | Mask.POR)
+    unmasked = board.fault_pin_low_with(Mask.ALL ^ Mask.POR)
+    masked = board.fault_pin_low_with(LED_MASKS | Mask.POR)
     for claim in ("por_flag", "fault_masks"):
         verify.equal(claim, unmasked, True, "FAULT low, all but POR masked")
         verify.equal(claim, masked, False, "FAULT low, POR masked")
     chip.clear_por()
     verify.equal("por_flag", Flag.POR in chip.flags(), False, "FLAG_POR after CLR_POR")
-    verify.equal("por_flag", fault_pin_low_with(LED_MASKS), False, "FAULT low after CLR_POR")
+    verify.equal("por_flag", board.fault_pin_low_with(LED_MASKS), False, "FAULT low after CLR_POR")

@@ -27,7 +27,7 @@ class PwmClock(NamedTuple):
     """How much longer than its ticks a pulse is at the pin."""
 
 
-class Watched:
+class WatchedChannel:
     """A channel with the scope on it."""
 
     def __init__(self, board, scope, channel):

@@ -15,7 +15,7 @@ def differences(seen, expected):
 
 
 def change_every_setting(board):
-    """Light the LEDs, with every register away from its default. Gives the settings."""
+    """Light the LEDs, with every setting but the sensing constants off its default. Gives the settings."""
     board.prepare_sensing()
     board.chip.configure(soft_start=False, derating=False)
     board.chip.load_derating({celsius: 1 + celsius // 5 % 7 for celsius in range(25, 101, 5)})

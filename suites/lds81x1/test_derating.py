@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import pytest
 from hil.lab.fixtures.lds81x1 import LONGEST_RAMP_SECONDS, SCOPE_AMPS
-from hil.lab.suites.lds81x1.pwm import PERIODS, Watched
+from hil.lab.suites.lds81x1.pwm import PERIODS, WatchedChannel
 from hil.lab.suites.lds81x1.settings import settings_of
 
 from hil import NotFound
@@ -19,7 +19,9 @@ DUTIES = [codes.duty_of(code) for code in range(256)]
 EVERY_ENTRY = codes.TABLE_CELSIUS[1:]
 
 
-class Dimmer:
+class DeratingMeter:
+    """Reads from a channel's duty how far the chip has de-rated it."""
+
     def __init__(self, pwm):
         self.pwm = pwm
         self._latest, self._taken = None, -1.0
@@ -49,19 +51,19 @@ def derating(board, table):
     board.chip.load_derating(table)
     with board.watch(CHANNEL) as scope:
         board.light(SCOPE_AMPS, [CHANNEL], BRIGHT)
-        yield Dimmer(Watched(board, scope, CHANNEL))
+        yield DeratingMeter(WatchedChannel(board, scope, CHANNEL))
         board.chip.enable([])
 
 
-def settle_within_a_step(board, dimmer, celsius):
+def settle_within_a_step(board, meter, celsius):
     """Go to the middle of the chip's next 5 °C step, wherever its edges are, and give that step's name."""
     board.chip.load_derating(dict.fromkeys(EVERY_ENTRY, 1))
     board.thermal.reach(celsius)
-    before = dimmer.lost_after_sensing()
-    edge = board.thermal.ramp(celsius + 12, {"next": lambda: dimmer.lost() != before}, RATE)["next"]
+    before = meter.lost_after_sensing()
+    edge = board.thermal.ramp(celsius + 12, {"next": lambda: meter.lost() != before}, RATE)["next"]
     if not isinstance(edge, NotFound):
         board.thermal.reach(round(edge.value - RATE * SENSING_SECONDS / 2 + codes.CELSIUS_PER_STEP / 2, 1))
-    return codes.TABLE_CELSIUS[0] + codes.CELSIUS_PER_STEP * dimmer.lost_after_sensing()
+    return codes.TABLE_CELSIUS[0] + codes.CELSIUS_PER_STEP * meter.lost_after_sensing()
 
 
 @pytest.mark.claim("derating_lut")
@@ -72,17 +74,15 @@ def test_each_entry_dims_at_its_temperature(board, verify):
     seen = {}
 
     def reached(celsius):
-        seen[celsius] = dimmer.lost_lately()
+        seen[celsius] = meter.lost_lately()
         return seen[celsius] >= totals[celsius]
 
-    with derating(board, table) as dimmer:
+    with derating(board, table) as meter:
         board.thermal.reach(10)
-        verify.equal("derating_lut", dimmer.lost_after_sensing(), 0, "codes lost when cold")
+        verify.equal("derating_lut", meter.lost_after_sensing(), 0, "codes lost when cold")
         found = board.thermal.ramp(115, {str(each): lambda each=each: reached(each) for each in table}, RATE)
         board.chip.configure(soft_start=False, derating=False)
-        verify.equal(
-            "derating_lut", dimmer.lost_after_sensing(), 0, "codes lost when hot, with de-rating off"
-        )
+        verify.equal("derating_lut", meter.lost_after_sensing(), 0, "codes lost when hot, with de-rating off")
     lag = RATE * SENSING_SECONDS / 2
     for celsius, total in totals.items():
         verify.equal("derating_lut", seen[celsius], total, "codes lost", entry=celsius)
@@ -97,31 +97,31 @@ def test_each_entry_dims_at_its_temperature(board, verify):
 @pytest.mark.claim("derating_2x")
 def test_entries_count_twice_from_the_breakpoint(board, verify):
     """At a steady 85 °C or so: every breakpoint from 30 to 80 °C, and then the largest step."""
-    with derating(board, {}) as dimmer:
-        sensed = settle_within_a_step(board, dimmer, 85)
+    with derating(board, {}) as meter:
+        sensed = settle_within_a_step(board, meter, 85)
         trials = [(dict.fromkeys(EVERY_ENTRY, 2), start) for start in (None, *range(30, 81, 5))]
         for table, start in [*trials, ({60: codes.MOST_STEPS}, 55)]:
             board.chip.load_derating(table)
             board.chip.double_derating_from(start)
             expected = codes.steps_lost(table, sensed, start)
             conditions = {"breakpoint": start or "off", "step": max(table.values())}
-            verify.equal("derating_2x", dimmer.lost_after_sensing(), expected, "codes lost", **conditions)
+            verify.equal("derating_2x", meter.lost_after_sensing(), expected, "codes lost", **conditions)
 
 
 @pytest.mark.claim("derating_offset")
 def test_an_offset_moves_the_curve(board, verify):
     """Upwards from about 50 °C and downwards from about 80 °C, so that each offset stays within the table."""
     table = dict.fromkeys(EVERY_ENTRY, 1)
-    with derating(board, {}) as dimmer:
+    with derating(board, {}) as meter:
         for celsius, offsets in ((45, range(5, 36, 5)), (75, range(-40, 0, 5))):
             board.chip.set_temperature_offset(0)
-            sensed = settle_within_a_step(board, dimmer, celsius)
+            sensed = settle_within_a_step(board, meter, celsius)
             verify.equal("derating_offset", sensed > EVERY_ENTRY[0], True, "de-rating", celsius=celsius)
             for offset in offsets:
                 board.chip.set_temperature_offset(offset)
                 expected = codes.steps_lost(table, sensed + offset)
                 verify.equal(
-                    "derating_offset", dimmer.lost_after_sensing(), expected, "codes lost", offset=offset
+                    "derating_offset", meter.lost_after_sensing(), expected, "codes lost", offset=offset
                 )
 
 
@@ -137,8 +137,8 @@ def test_calibration(board, verify):
     verify.equal("calibration", settings_of(board.chip), before, "the settings")
     with board.watch(CHANNEL) as scope:
         board.light(SCOPE_AMPS, [CHANNEL], BRIGHT)
-        dimmer = Dimmer(Watched(board, scope, CHANNEL))
-        verify.equal("calibration", dimmer.lost_after_sensing(), 0, "codes lost at room temperature")
+        meter = DeratingMeter(WatchedChannel(board, scope, CHANNEL))
+        verify.equal("calibration", meter.lost_after_sensing(), 0, "codes lost at room temperature")
         board.chip.set_temperature_offset(20)
-        verify.equal("calibration", dimmer.lost_after_sensing() > 0, True, "de-rating 20 °C further up")
+        verify.equal("calibration", meter.lost_after_sensing() > 0, True, "de-rating 20 °C further up")
         board.chip.enable([])

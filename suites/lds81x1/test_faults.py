@@ -32,8 +32,7 @@ def check_at_power_up(board, verify, claim, fault, *relays):
         )
         for relay in reversed(own):
             board.set_relays(relay, actuated=False)
-    with board.unpowered():
-        pass
+    board.power_cycle()
     verify_flags(verify, claim, board.chip.faults(), [], fault="none", at="power-up")
 
 

@@ -58,12 +58,9 @@ def test_what_clears_the_flag(board, verify):
         board.shut_down()
         board.wake()
 
-    def power_cycle():
-        with board.unpowered():
-            pass
-
     board.thermal.reach(25)
-    for name, clear in {"reset": board.chip.reset, "shutdown": shutdown, "power cycle": power_cycle}.items():
+    ways = {"reset": board.chip.reset, "shutdown": shutdown, "power cycle": board.power_cycle}
+    for name, clear in ways.items():
         board.start_sensing()
         board.light(TEST_AMPS)
         board.chip.set_temperature_offset(35)

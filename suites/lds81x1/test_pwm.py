@@ -2,7 +2,7 @@
 
 import pytest
 from hil.lab.fixtures.lds81x1 import SCOPE_AMPS
-from hil.lab.suites.lds81x1.pwm import HALF_DUTY, PERIODS, Watched
+from hil.lab.suites.lds81x1.pwm import HALF_DUTY, PERIODS, WatchedChannel
 
 from hil import Edge, NotFound
 from hil.chips.lds81x1.codes import duty_of
@@ -15,7 +15,7 @@ def test_every_dimming_code(board, verify):
     for channel in reversed(board.channels):
         with board.watch(channel) as scope:
             board.light(SCOPE_AMPS, [channel])
-            pwm = Watched(board, scope, channel)
+            pwm = WatchedChannel(board, scope, channel)
             codes = (0x00, 0x01, 0x80, 0xFE, 0xFF) if clock else range(256)
             clock = clock or pwm.find_clock()
             for code in codes:
@@ -32,7 +32,7 @@ def test_frequency(board, verify):
     for channel in board.channels:
         with board.watch(channel) as scope:
             board.light(SCOPE_AMPS, [channel], HALF_DUTY)
-            period = Watched(board, scope, channel).pulses().period(PERIODS)
+            period = WatchedChannel(board, scope, channel).pulses().period(PERIODS)
             board.chip.enable([])
         verify("pwm_frequency", 1 / period, channel=channel)
 
@@ -43,7 +43,7 @@ def test_shortest_pulse(board, verify):
     for channel in board.channels:
         with board.watch(channel) as scope:
             board.light(SCOPE_AMPS, [channel], 0x01)
-            pwm = Watched(board, scope, channel)
+            pwm = WatchedChannel(board, scope, channel)
             width = NotFound(unit="s", reason="there was no pulse at code 01h")
             if len(pwm.pulses()):
                 pulse = pwm.pulses(100e-6, 20e-9, trigger=Edge(channel, pwm.threshold), before=10e-6)

@@ -11,8 +11,7 @@ from hil.chips.lds81x1.registers import DEFAULTS, DOUBLE_SCALE
 
 def factory_settings(board):
     """What this part holds after power-up, which covers the defaults that the datasheet does not give."""
-    with board.unpowered():
-        pass
+    board.power_cycle()
     return settings_of(board.chip)
 
 
@@ -20,8 +19,7 @@ def factory_settings(board):
 def test_defaults_after_power_up(board, verify):
     """Every default that the datasheet gives, after a power cycle from other values."""
     change_every_setting(board)
-    with board.unpowered():
-        pass
+    board.power_cycle()
     seen = board.chip.read_registers(board.chip.registers)
     for register in sorted(DEFAULTS.keys() & seen.keys()):
         verify.equal("register_defaults", seen[register], DEFAULTS[register], register.name)
