@@ -81,10 +81,38 @@ class Reading:
 
 @dataclass(frozen=True, slots=True)
 class NotFound(Reading):
-    """The part never did what was looked for. Verifying this, or anything made from it, fails."""
+    """The part never did what was looked for. Anything made from it keeps its reason, and fails."""
 
     value: float = math.nan
     reason: str = ""
+
+    def _in_unit_of(self, result: Reading) -> NotFound:
+        return NotFound(unit=result.unit, reason=self.reason)
+
+    def widened(self, extra: float) -> Reading:
+        return self
+
+    def __neg__(self) -> Reading:
+        return self
+
+    __abs__ = __neg__
+
+    def __add__(self, other: Reading | float) -> Reading:
+        return self._in_unit_of(Reading.__add__(self, other))
+
+    __radd__ = __add__
+
+    def __mul__(self, other: Reading | float) -> Reading:
+        return self._in_unit_of(Reading.__mul__(self, other))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Reading | float) -> Reading:
+        return self._in_unit_of(Reading.__truediv__(self, other))
+
+    def __rtruediv__(self, other: Reading | float) -> Reading:
+        dividend = other if isinstance(other, Reading) else Reading(other)
+        return self._in_unit_of(Reading.__truediv__(dividend, self))
 
 
 def mean(readings: Iterable[Reading]) -> Reading:

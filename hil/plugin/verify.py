@@ -58,9 +58,7 @@ class Verifier:
                 f"{claim}: expected a Reading, got {reading!r:.40}; for a behaviour use verify.equal"
             )
         if not math.isfinite(reading.value):
-            why = (
-                reading.reason if isinstance(reading, NotFound) else "something it is made from was not found"
-            )
+            why = reading.reason if isinstance(reading, NotFound) else "it is not a number, as after 0 / 0"
             self._record_behaviour(claim, case, channel, conditions, f"no value: {why}")
             return
         if reading.unit != unit:

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from hil.twin.catalogue import bundled_twin as bundled_twin
     from hil.twin.chip import ChipTwin as ChipTwin
     from hil.twin.chip import Rating as Rating
+    from hil.twin.i2c import I2cTarget as I2cTarget
+    from hil.twin.i2c import RegisterFile as RegisterFile
     from hil.twin.i2c_chip import I2cChipTwin as I2cChipTwin
     from hil.twin.instruments.instrument import ScpiTwin as ScpiTwin
     from hil.twin.instruments.scpi.commands import command as command
@@ -21,9 +23,7 @@ if TYPE_CHECKING:
     from hil.twin.part import Choice as Choice
     from hil.twin.part import Defect as Defect
     from hil.twin.part import Parameter as Parameter
-    from hil.twin.serial import I2cTarget as I2cTarget
-    from hil.twin.serial import RegisterFile as RegisterFile
-    from hil.twin.serial import SpiTarget as SpiTarget
+    from hil.twin.spi import SpiTarget as SpiTarget
     from hil.twin.terminals import Source as Source
     from hil.twin.waves import Wave as Wave
 else:
@@ -38,7 +38,8 @@ else:
             "hil.twin.instruments.scpi.errors": ["ScpiError"],
             "hil.twin.loads": ["current_sink", "current_source", "resistor"],
             "hil.twin.part": ["Choice", "Defect", "Parameter"],
-            "hil.twin.serial": ["I2cTarget", "RegisterFile", "SpiTarget"],
+            "hil.twin.i2c": ["I2cTarget", "RegisterFile"],
+            "hil.twin.spi": ["SpiTarget"],
             "hil.twin.terminals": ["Source"],
             "hil.twin.waves": ["Wave"],
         },

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 from typing import ClassVar
 
 from hil.twin.chip import Burst, ChipTwin
+from hil.twin.i2c import I2cTarget, RegisterFile
 from hil.twin.loads import resistor
-from hil.twin.serial import I2cTarget, RegisterFile
 
 _PULL_DOWN = resistor(25.0)
 _RESET_VOLTS = 1.0

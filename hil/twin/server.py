@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 
 from hil.core.clock import VirtualClock
-from hil.twin.adapter.remote import serve_adapter_client
+from hil.twin.adapter.sockets import serve_adapter_client
 from hil.twin.instruments.sockets import serve_instrument_client
 from hil.twin.rack import TwinRack
 from hil.wiring.rack import RACK_FORMAT, SERVED_ADAPTER_SCHEME, RackFile

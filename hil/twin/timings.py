@@ -1,6 +1,6 @@
 """Every timing that the twin's model of rack time rests on."""
 
-from hil.twin.adapter.backend import ASSUMED_TIMINGS as ADAPTER_TIMINGS
+from hil.twin.adapter.models import ASSUMED_TIMINGS as ADAPTER_TIMINGS
 from hil.twin.circuit import THERMAL_LAG_SECONDS
 from hil.twin.instruments.timings import ASSUMED_TIMINGS as INSTRUMENT_TIMINGS
 

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import cycle
 from statistics import fmean
 
 import pytest
@@ -29,7 +30,7 @@ def frame_in_scope_time(board):
     trace = in_scope_time(trace)
     first = edge_time(trace, board.switching_volts, rising=False)
     second = edge_time(trace, board.switching_volts, rising=False, after=first.value)
-    return second if isinstance(second, NotFound) else second - first
+    return second - first
 
 
 def check_duties(board, verify, pair, levels, frame, case=""):
@@ -53,7 +54,7 @@ def test_the_on_time_is_the_grayscale_value(board, verify):
         for pair in board.pairs:
             check_duties(board, verify, pair, levels, frame)
     board.configure(pwm=False)
-    for pair, two_levels in zip(board.pairs, ([0x0140, 0x5555], [0xAAAA, 0xF0F0]), strict=False):
+    for pair, two_levels in zip(board.pairs, cycle([[0x0140, 0x5555], [0xAAAA, 0xF0F0]])):
         levels = two_levels * len(board.pairs)
         board.show(levels)
         check_duties(board, verify, pair, levels, frame, case="apdm")
@@ -144,4 +145,4 @@ def test_odd_outputs_turn_on_after_even_ones(board, verify):
             even, odd = map(in_scope_time, probes.capture(100e-6, 1e-9))
         first = edge_time(even, board.switching_volts, rising=False, after=even.start + margin)
         second = edge_time(odd, board.switching_volts, rising=False, after=first.value - margin)
-        verify("stagger_delay", second if isinstance(second, NotFound) else second - first, channel=pair[1])
+        verify("stagger_delay", second - first, channel=pair[1])

@@ -86,9 +86,7 @@ def test_an_input_flips_between_the_logic_levels(board, verify, pin):
     ):
         for case, idle, start, stop in (("vih", False, 0.0, top), ("vil", True, top, 0.0)):
             trip = find_threshold(source.set, partial(FLIPPED[pin], board, idle), start, stop, step=0.04)
-            verify(
-                "logic_levels", trip if isinstance(trip, NotFound) else trip * share, case=case, channel=pin
-            )
+            verify("logic_levels", trip * share, case=case, channel=pin)
 
 
 @pytest.mark.claim("do_drive")

@@ -1,6 +1,6 @@
 import pytest
 
-from hil import Edge, NotFound, Reading, edge_time, find_edges
+from hil import Edge, Reading, edge_time, find_edges
 from hil.chips.al58263q import FULL
 
 ENTRY_SECONDS = 0.05
@@ -73,7 +73,7 @@ def time_to_light(board, wake):
         latch, output = probes.capture(0.01, 200e-9, trigger=Edge("LAT", middle), before=10e-6, stimulus=wake)
     latched = Reading(float(max(find_edges(latch, middle).times, default=0.0)), latch.interval, "s")
     on = edge_time(output, board.switching_volts, rising=False)
-    return on if isinstance(on, NotFound) else on - latched
+    return on - latched
 
 
 @pytest.mark.claim("wake_time")

@@ -1,6 +1,6 @@
 import pytest
 
-from hil import Edge, NotFound, Reading, edge_time, find_edges, find_threshold
+from hil import Edge, Reading, edge_time, find_edges, find_threshold
 from hil.chips.al58263q import FULL, Detection, Status
 
 THETA_JA = Reading(31.16, 15.0)
@@ -58,7 +58,9 @@ def test_a_low_rext_voltage_turns_an_output_off(board, verify):
 def test_a_shorted_set_resistor_turns_the_outputs_off(board, verify):
     """The outputs have no load but the SMU, whose limit keeps an unprotected part safe."""
     board.show(FULL)
-    verify.equal("rext_shutoff", board.any_lit(), True, "outputs on before the short")
+    verify.equal(
+        "rext_shutoff", board.lit(board.channels), set(board.channels), "outputs on before the short"
+    )
     for protection in (False, True):
         board.configure(rext_protection=protection)
         with board.relays("short:REXT"):
@@ -89,7 +91,7 @@ def test_a_stopped_gck_turns_the_outputs_off(board, verify, level):
             gck, output = probes.capture(0.1, 10e-6, trigger=trigger, stimulus=last_clocks)
         last_clock = Reading(float(max(find_edges(gck, middle).times, default=0.0)), gck.interval, "s")
         off = edge_time(output, board.switching_volts, rising=True, after=last_clock.value)
-        verify("watchdog_timeout", off if isinstance(off, NotFound) else off - last_clock, gck=level)
+        verify("watchdog_timeout", off - last_clock, gck=level)
         verify.equal("watchdog_timeout", board.any_lit(), False, "outputs on after the timeout", gck=level)
         verify.equal("watchdog_timeout", watchdog_bits(board), [True] * 4, "watchdog errors", gck=level)
 
@@ -100,7 +102,9 @@ def test_the_watchdog_is_quiet_unless_it_is_enabled_and_gck_stops(board, verify)
 
     def check(**conditions):
         board.wait(WATCHDOG_WAIT)
-        verify.equal("watchdog_timeout", board.any_lit(), True, "outputs on", **conditions)
+        verify.equal(
+            "watchdog_timeout", board.lit(board.channels), set(board.channels), "outputs on", **conditions
+        )
         verify.equal("watchdog_timeout", watchdog_bits(board), [False] * 4, "watchdog errors", **conditions)
 
     board.configure(watchdog=True)
@@ -125,10 +129,10 @@ def test_a_hot_die_raises_the_thermal_alarm(board, verify):
     watts = board.supply.current() * board.supply.voltage() / board.chip.length
     heating = Reading(watts.value, watts.uncertainty, "degC") * THETA_JA
     raised = board.thermal.ramp(175, {"alarm": lambda: report().alarm})["alarm"]
-    verify("preotp_threshold", raised if isinstance(raised, NotFound) else raised + heating)
+    verify("preotp_threshold", raised + heating)
     verify.equal("preotp_threshold", report(), Status(alarm=True), "the report when hot")
     cleared = board.thermal.ramp(115, {"clear": lambda: not report().alarm})["clear"]
-    verify("preotp_hysteresis", cleared if isinstance(cleared, NotFound) else raised - cleared)
+    verify("preotp_hysteresis", raised - cleared)
     up, down = (raised + heating).value, (cleared + heating).value
     verify.plot_lines(
         "preotp_hysteresis",

@@ -154,7 +154,7 @@ def test_each_phase_holds_its_own_part_of_the_pulse_still(board, verify):
         expected = {ANCHORS[board.variant.place_in_module(channel)]}
         verify.equal("phase_shift", still, expected, "what stays still", channel=channel)
     board.chip.set_option(Option.PHASE_SHIFT, False)
-    for channel in board.channels[1:3]:
+    for channel in board.channels[1:]:
         start = pulse_positions(board, channel, first).get("start")
         together = start is not None and same_phase(start, 0.0)
         verify.equal("phase_shift", together, True, f"starts with {first} when disabled", channel=channel)

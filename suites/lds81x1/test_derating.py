@@ -140,5 +140,7 @@ def test_calibration(board, verify):
         meter = DeratingMeter(WatchedChannel(board, scope, CHANNEL))
         verify.equal("calibration", meter.lost_after_sensing(), 0, "codes lost at room temperature")
         board.chip.set_temperature_offset(20)
-        verify.equal("calibration", meter.lost_after_sensing() > 0, True, "de-rating 20 °C further up")
+        # It now reads 35 to 55 °C, which is one to five entries.
+        derated = 0 < meter.lost_after_sensing() <= 5 * 4
+        verify.equal("calibration", derated, True, "de-rating 20 °C further up")
         board.chip.enable([])

@@ -86,6 +86,19 @@ def test_a_shorted_channel_is_disabled_and_then_restored(board, verify):
         verify.equal("short_flag", restored, True, "back at its current", channel=channel)
 
 
+@pytest.mark.claim("short_flag")
+def test_a_channel_that_is_shorted_at_power_up_stays_off(board, verify):
+    """Seen in the supply current, since the short hides the channel's own."""
+    for channel in board.channels:
+        with board.relays(f"short:{channel}"):
+            board.power_cycle()
+            board.chip.configure(soft_start=False, derating=False)
+            board.light(TEST_AMPS, [channel])
+            off = board.supply.current("fast", allow_compliance=True).value < TEST_AMPS / 4
+            board.chip.enable([])
+        verify.equal("short_flag", off, True, "off when shorted from power-up", channel=channel)
+
+
 @pytest.mark.claim("short_threshold")
 def test_short_threshold(board, verify):
     """The pin is lowered until a diagnosis calls it shorted."""

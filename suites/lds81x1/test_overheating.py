@@ -2,7 +2,6 @@
 
 import pytest
 
-from hil import NotFound
 from hil.chips.lds81x1.driver import SENSING_SECONDS
 
 TEST_AMPS = 1e-3
@@ -20,8 +19,6 @@ def dark(board):
 def led_shutdown(board, stop):
     """The chip looks only now and then, so the LED got there up to one such interval earlier."""
     seen = board.thermal.ramp(stop, {"dark": lambda: dark(board)}, RATE)["dark"]
-    if isinstance(seen, NotFound):
-        return seen
     lag = RATE * SENSING_SECONDS
     return (seen + (LED_HEATING_CELSIUS - lag) / 2).widened((LED_HEATING_CELSIUS + lag) / 2)
 
@@ -102,7 +99,7 @@ def test_a_hot_die_shuts_down(board, verify):
     """Heat it until it stops, then cool it while trying restarts; again, to see that it waits for one."""
     board.thermal.reach(130)
     off = die_shutdown(board)
-    verify("otp_threshold", off if isinstance(off, NotFound) else off.widened(DIE_HEATING_CELSIUS))
+    verify("otp_threshold", off.widened(DIE_HEATING_CELSIUS))
     verify.equal("otp_threshold", board.lit(), set(), "LEDs lit when shut down")
     on = board.thermal.ramp(100, {"on": lambda: restarts(board)})["on"]
     verify("otp_hysteresis", (off - on).widened(DIE_HEATING_CELSIUS))

@@ -10,8 +10,8 @@ from hil.chips.thl3501 import CHANNELS, FULL_CODE, on_ratio
 
 ALL = len(CHANNELS)
 RUNNING_VOLTS, LOCKED_OUT_VOLTS = 3.3, 1.8
-# Far below the common mode, a driven LVDS line gives all that the SMU will take, and an idle one only leaks.
-LVDS_PULL = {"volts": 0.5, "limit": 0.5e-3}
+# Here a driven output or LVDS line takes the SMU to its limit, and an idle one only leaks.
+WEAK_PULL = {"volts": 0.5, "limit": 0.5e-3}
 RATED_AMPS = 0.1
 GENTLE_VOLTS, SHORT_VOLTS, SHORT_AMPS = 0.1, 3.3, 1.0
 THETA_JA = Reading(35.0, 15.0)
@@ -19,13 +19,13 @@ THETA_JA = Reading(35.0, 15.0)
 
 
 def is_driven(line):
-    return abs(line.current("fast", allow_compliance=True).value) > LVDS_PULL["limit"] / 2
+    return abs(line.current("fast", allow_compliance=True).value) > WEAK_PULL["limit"] / 2
 
 
 @pytest.mark.claim("uvlo_rising", "uvlo_hysteresis")
 def test_lockout_thresholds(board, verify):
     """Rising, the LVDS outputs wake, which needs no write below 3 V. Falling, the LED outputs go dark."""
-    with board.force("SCL_OUTp", **LVDS_PULL) as line:
+    with board.force("SCL_OUTp", **WEAK_PULL) as line:
         rising = find_threshold(
             board.set_supply, lambda: is_driven(line), LOCKED_OUT_VOLTS, RUNNING_VOLTS, step=0.002
         )
@@ -52,9 +52,12 @@ def test_lockout_lets_go_of_every_output(board, verify):
     board.chip.all_on()
     verify.equal("uvlo_reset", board.lit(), ALL, "outputs lit before lockout")
     board.set_supply(LOCKED_OUT_VOLTS)
-    verify.equal("uvlo_reset", board.lit(), 0, "outputs lit in lockout")
+    with board.isolated(*board.channels):
+        for channel in board.channels:
+            with board.force(channel, **WEAK_PULL) as output:
+                verify.equal("uvlo_reset", is_driven(output), False, "driven in lockout", channel=channel)
     for net in (pair + side for pair in board.pairs for side in "pn"):
-        with board.force(net, **LVDS_PULL) as line:
+        with board.force(net, **WEAK_PULL) as line:
             verify.equal("uvlo_reset", is_driven(line), False, "driven in lockout", channel=net)
     board.chip.all_on()
     board.set_supply(RUNNING_VOLTS)

@@ -44,3 +44,18 @@ def test_the_whole_interval_decides(value, verdict):
 def test_one_sided_limits_and_the_worst_verdict():
     verdicts = [judge(-9.0, 0.1, None, 1.0), judge(-9.0, 0.1, 1.0, None)]
     assert (verdicts, worst(verdicts), worst([])) == (["pass", "fail"], "fail", "skipped")
+
+
+def test_whatever_is_made_from_a_missing_value_keeps_its_reason():
+    lost, volts = NotFound(unit="V", reason="it never tripped"), Reading(2.0, 0.1, "V")
+    made = [
+        volts - lost,
+        lost - 1,
+        abs(-lost).widened(1),
+        2 * lost,
+        volts / lost,
+        1 / lost,
+        mean([volts, lost]),
+    ]
+    assert {each.reason for each in made} == {"it never tripped"}
+    assert [each.unit for each in made] == ["V", "V", "V", "V", "", "1/V", "V"]

@@ -5,7 +5,8 @@ from pyftdi.i2c import I2cController
 
 from hil.core.clock import VirtualClock
 from hil.twin.adapter.backend import AdapterBackend
-from hil.twin.serial import I2cTarget, RegisterFile, SpiTarget
+from hil.twin.i2c import I2cTarget, RegisterFile
+from hil.twin.spi import SpiTarget
 
 
 class Pins:

@@ -11,7 +11,8 @@ from pyftdi.i2c import I2cController
 
 from hil.core.errors import UsageError
 from hil.twin.adapter import remote
-from hil.twin.adapter.remote import RemoteBackend, serve_adapter_client
+from hil.twin.adapter.remote import RemoteBackend
+from hil.twin.adapter.sockets import serve_adapter_client
 
 
 @pytest.fixture
@@ -74,7 +75,7 @@ def test_a_lost_link_is_a_usb_error_and_frees_the_claim(served):
 
 def test_a_reply_left_unread_by_ctrl_c_is_not_taken_for_the_next(served, monkeypatch):
     ftdi = served.mpsse()
-    receive = remote._receive
+    receive = remote.receive
 
     def interrupted(sock, unread):
         if threading.current_thread() is caller:
@@ -83,7 +84,7 @@ def test_a_reply_left_unread_by_ctrl_c_is_not_taken_for_the_next(served, monkeyp
 
     caller = threading.current_thread()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(remote, "_receive", interrupted)
+        patch.setattr(remote, "receive", interrupted)
         ftdi.write_data(b"\x85")
     ftdi.write_data(b"\x82\x5a\xff\x83\x87")
     assert ftdi.read_data_bytes(1) == b"\x5a"

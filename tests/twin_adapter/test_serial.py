@@ -2,7 +2,8 @@ import random
 
 import pytest
 
-from hil.twin.serial import I2cTarget, RegisterFile, SpiTarget
+from hil.twin.i2c import I2cTarget, RegisterFile
+from hil.twin.spi import SpiTarget
 
 
 class I2cBus:

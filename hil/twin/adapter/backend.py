@@ -12,7 +12,6 @@ from hil.core.errors import UsageError, unknown
 from hil.twin.adapter.descriptors import SERIAL, DescribedBackend, string_descriptor
 from hil.twin.adapter.faults import FAULTS
 from hil.twin.adapter.models import (
-    ASSUMED_TIMINGS,
     BULK_BYTE_SECONDS,
     BULK_SECONDS,
     CONTROL_SECONDS,
@@ -21,8 +20,6 @@ from hil.twin.adapter.models import (
 from hil.twin.adapter.port import STATUS, Port
 from hil.twin.adapter.shifter import Unwired
 from hil.twin.terminals import PortPins
-
-__all__ = ["ASSUMED_TIMINGS", "AdapterBackend", "Handle"]
 
 _STANDARD_IN, _VENDOR_OUT, _VENDOR_IN = 0x80, 0x40, 0xC0
 _GET_DESCRIPTOR, _STRING = 0x06, 0x03

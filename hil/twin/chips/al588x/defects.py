@@ -26,6 +26,7 @@ DEFECTS = {
     "bank_enable_ignored": _defect("One module never joins the banks.", "bank_control"),
     "wrong_bank": _defect("One channel follows the next bank's color.", "bank_control"),
     "phase_shift_dead": _defect("Every pulse starts with the period.", "phase_shift"),
+    "phase_shift_stuck_on": _defect("One channel keeps its phase with the shift disabled.", "phase_shift"),
     "wrong_phase": _defect("One channel has the next channel's phase.", "phase_shift"),
     "global_off_misses_channel": _defect("One channel stays on with LED_Global_Off.", "global_off"),
     "pwm_lsb_stuck": _defect("Pulses are always an even number of clocks.", "pwm_resolution"),

@@ -6,8 +6,9 @@ from typing import Protocol
 from hil.twin.chip import Burst, ChipTwin
 from hil.twin.chips.al588x import registers as reg
 from hil.twin.chips.al588x.pins import ADDR0, ADDR1, CHIP_SELECT, MISO, MOSI, PULL_OHMS, SCL, SCLK, SDA
+from hil.twin.i2c import I2cTarget, RegisterFile
 from hil.twin.loads import resistor
-from hil.twin.serial import I2cTarget, RegisterFile, SpiTarget
+from hil.twin.spi import SpiTarget
 
 _BASE_ADDRESS, _BROADCAST = 0x30, 0x1C
 _SDA_TEST_AMPS = 5e-3

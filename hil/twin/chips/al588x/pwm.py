@@ -32,6 +32,7 @@ class Pwm:
         self._never_banked = place("bank_enable_ignored", [slot // 3 for slot in slots[::3]])
         self._wrong_bank = place("wrong_bank", slots)
         self._wrong_phase = place("wrong_phase", slots)
+        self._always_shifted = place("phase_shift_stuck_on", [slot for slot in slots if slot % 3])
         self._log_dip = place("log_curve_dips", range(128, 255))
         self.users: dict[int, list[int]] = {}
         """The slots that each color or brightness register reaches."""
@@ -66,7 +67,8 @@ class Pwm:
 
     def wave(self, slot: int, duty: int, period: float, rise_time: float) -> Wave:
         chip = self._chip
-        shifted = self._values[reg.CONFIG1] & reg.PHASE_SHIFT and not chip.has("phase_shift_dead")
+        enabled = self._values[reg.CONFIG1] & reg.PHASE_SHIFT or slot == self._always_shifted
+        shifted = enabled and not chip.has("phase_shift_dead")
         phase = (slot + (slot == self._wrong_phase)) % 3 if shifted else 0
         clocks, dither = divmod(duty, _GROUP)
         gain = 1.0 + chip.value("color_brightness")

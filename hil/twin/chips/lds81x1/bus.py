@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 from hil.twin.chip import Burst, ChipTwin
+from hil.twin.i2c import I2cTarget, RegisterFile
 from hil.twin.loads import resistor
-from hil.twin.serial import I2cTarget, RegisterFile
 
 _ADDRESSES = (0x11, 0x55)  # with SADD low and high
 _PULL_DOWN = resistor(25.0)

@@ -35,8 +35,9 @@ class Registers(dict[int, int]):
         if (wrong := part.place("wrong_default", _STATED)) is not None:
             self._defaults[wrong] ^= 1
         self._writable = {ENABLE: (1 << channels) - 1, SHORTED: 0, OPEN: 0, LED_SHUTDOWN: 0x1F, SCALE: 0x3F}
-        self._missed_by_soft_reset = part.place("soft_reset_misses_register", _STATED)
-        self._lost_in_standby = part.place("standby_loses_register", _STATED)
+        settings = sorted({*_STATED, *_PLAIN})
+        self._missed_by_soft_reset = part.place("soft_reset_misses_register", settings)
+        self._lost_in_standby = part.place("standby_loses_register", settings)
         self._stuck = part.place("register_bit_stuck", [(at, 1 << bit) for at in _PLAIN for bit in range(8)])
         self._aliased = part.place("register_aliased", _PLAIN)
         self.reset()

@@ -1,9 +1,6 @@
 from typing import ClassVar
 
-from hil.twin.chip import ChipTwin, Rating
-from hil.twin.loads import current_sink, resistor
-from hil.twin.part import Defect, Parameter
-from hil.twin.serial import I2cTarget, RegisterFile
+from hil.twin import ChipTwin, Defect, I2cTarget, Parameter, Rating, RegisterFile, current_sink, resistor
 
 
 class DemoTwin(ChipTwin):
