@@ -10,10 +10,14 @@ import numpy as np
 from hil.results.points import Numbers
 
 _MOST_NAMES = 9
+_LABEL_PIXELS = 26
 
 
 class Axis:
-    """Spans `values` between two pixels. With `names`, the values count them from 0."""
+    """Spans `values` between two pixels. With `names`, the values count them from 0.
+
+    Ticks go at `marks` if their labels have room, and else at round values.
+    """
 
     def __init__(
         self,
@@ -22,8 +26,9 @@ class Axis:
         *,
         log: bool = False,
         names: Sequence[str] = (),
+        marks: Sequence[float] = (),
     ) -> None:
-        self._pixels, self._log, self._names = pixels, log, names
+        self._pixels, self._log, self._names, self._marks = pixels, log, names, marks
         shown = self._scaled(np.concatenate([np.empty(0), *values]))
         shown = shown[np.isfinite(shown)]
         low, high = (float(shown.min()), float(shown.max())) if len(shown) else (0.0, 1.0)
@@ -49,7 +54,9 @@ class Axis:
             every = math.ceil(len(self._names) / room)
             values, labels = list(map(float, range(len(self._names))))[::every], self._names[::every]
         else:
-            values = self._round_values()
+            gaps = np.abs(np.diff(self.place(np.array(self._marks))))
+            roomy = len(gaps) and gaps.min() >= _LABEL_PIXELS
+            values = list(self._marks) if roomy else self._round_values()
             labels = [f"{value + 0.0:.8g}" for value in values]
         return list(zip(self.place(np.array(values)).tolist(), labels, strict=True))
 

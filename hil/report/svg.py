@@ -53,6 +53,7 @@ class Chart:
     simulated: bool
     legend: dict[str, str] = field(default_factory=dict)
     x_names: Sequence[str] = ()
+    x_marks: Sequence[float] = ()
     log_x: bool = False
 
 
@@ -67,7 +68,7 @@ def draw(chart: Chart) -> str:
     top = _legend(chart.legend, parts)
     across = [trace.x for panel in chart.panels for trace in panel.traces]
     across += [np.array(panel.posts) for panel in chart.panels]
-    x_axis = Axis(across, (_LEFT, _RIGHT), log=chart.log_x, names=chart.x_names)
+    x_axis = Axis(across, (_LEFT, _RIGHT), log=chart.log_x, names=chart.x_names, marks=chart.x_marks)
     for panel, height in zip(chart.panels, _PANEL_HEIGHTS, strict=False):
         parts += _panel(panel, x_axis, top, top + height)
         top += height + 10

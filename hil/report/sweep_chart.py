@@ -45,11 +45,14 @@ def sweep_chart(
         numbers = {name: number for number, name in enumerate(dict.fromkeys(across))}
         across, chart.x_names = [numbers[each] for each in across], [str(name) for name in numbers]
     x = np.array(across, dtype=float)
-    # Steps that double, such as a code's bits, would all bunch up at the left.
-    chart.log_x = bool(x.min() > 0 and np.median(np.unique(x)) < x.max() / 10)
+    corners = chart.x_label in _CORNER_UNITS
+    if corners:
+        chart.x_marks = np.unique(x).tolist()
+    else:
+        # Steps that double, such as a code's bits, would all bunch up at the left.
+        chart.log_x = bool(x.min() > 0 and np.median(np.unique(x)) < x.max() / 10)
     lines = _lines(points, by)
     chart.legend = {label: colour_of(number) for number, label in enumerate(lines)}
-    corners = chart.x_label in _CORNER_UNITS
     chart.x_label = _AXIS_NAMES.get(chart.x_label, chart.x_label)
 
     unit = Unit(points["unit"][0], limits.get("unit", ""), largest(points["value"]))

@@ -97,7 +97,7 @@ def test_corners_are_drawn_unasked(script):
             run.test(f"t[{supply}-{celsius}]", "uvlo")
             run.measure("uvlo", 2.2, corner_supply=supply, corner_temperature=celsius).done()
     (svg,) = drawings(run.end(), "uvlo")
-    assert {"temperature (°C)", "3.3 V", "5 V"} <= set(svg.itertext())
+    assert {"temperature (°C)", "-40", "125", "3.3 V", "5 V"} <= set(svg.itertext())
     assert not any("error" in text for text in svg.itertext())
 
 
