@@ -20,8 +20,9 @@ class Part:
     """Of a nightly plan, which may measure one part in several jobs."""
 
     def __str__(self) -> str:
-        job = f" in job {self.job}" if self.job not in ("", self.chip) else ""
-        return f"{self.chip} {self.serial}{' (simulated)' if self.simulated else ''}{job}"
+        marks = ["simulated"] if self.simulated else []
+        marks += [f"job {self.job}"] if self.job not in ("", self.chip) else []
+        return f"{self.chip} {self.serial}" + (f" ({', '.join(marks)})" if marks else "")
 
 
 @dataclass

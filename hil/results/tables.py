@@ -98,7 +98,7 @@ def _cell(value: str | int | bool) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def _cells(values: list[str] | list[bool]) -> list[str]:
+def _cells(values: list[str | bool]) -> list[str]:
     """Most columns repeat a few texts, so each is quoted once. The csv module would scan every cell."""
     cells = {value: _cell(value) for value in set(values)}
     return list(map(cells.__getitem__, values))
