@@ -54,7 +54,7 @@ def _serve(server: Server, twin: TwinRack, chip: str, rack_file: Path) -> int:
 
     stops: list[int] = []
     reported: set[str] = set()
-    too_hot = False
+    heat_reported = False
     with handling_stop_signals(stops.append), _published(rack_file, server.rack_file(chip)):
         _say(f"Serving a simulated {chip} on loopback until Ctrl-C. Try: hil run --rack {rack_file}")
         while not stops:
@@ -64,9 +64,9 @@ def _serve(server: Server, twin: TwinRack, chip: str, rack_file: Path) -> int:
                 heat = twin.circuit.overstress.get(JUNCTION)
                 damage = twin.take_overstress(heat_allowed=True)
             # The server cannot know which tests are stress tests, so heat alone is not held against a run.
-            if heat and not too_hot:
+            if heat and not heat_reported:
                 _say(f"heat: {heat}, which only a stress test may cause")
-            too_hot = bool(heat)
+                heat_reported = True
             for what in sorted(set(damage) - reported):
                 _say(f"OVERSTRESS: {what}")
             reported.update(damage)
