@@ -66,18 +66,23 @@ def _lines(datasheet: Datasheet, tests: dict[str, list[str]]) -> Iterator[str]:
         yield f"\n{'*' if claim.headline else ' '} {name}: {claim.title}"
         for case, limits in claim.numeric_limits.items():
             yield f"    limits   {f'{case}: ' if case else ''}{_describe(limits)}"
-        if not claim.numeric_limits:
+        if not (claim.numeric_limits or claim.unmeasurable):
             yield "    limits   a behaviour (datasheet)"
         reasons = dict.fromkeys(
             each.reason for each in claim.numeric_limits.values() if each.basis == "house"
         )
         yield from (f"    why      {each}" for each in reasons)
+        for stated, unit in ((claim.supply, "V"), (claim.temperature, "°C")):
+            if stated:
+                yield f"    corners  {stated[0]:g} to {stated[1]:g} {unit}"
         yield f"    source   {claim.source}"
         yield from (f"    erratum  {each}" for each in claim.errata)
         yield from (
             f"    test     {each}" for each in _covering(name, tests) or [f"none. {claim.unmeasurable}"]
         )
-    yield f"\n  out of scope: {'; '.join(datasheet.out_of_scope) or 'nothing'}\n"
+    yield ""
+    yield from (f"  out of scope: {each}" for each in datasheet.out_of_scope)
+    yield ""
 
 
 def _describe(limits: Limits) -> str:
@@ -90,4 +95,4 @@ def _describe(limits: Limits) -> str:
         parts.append(
             "nominal ± " + " + ".join(format_quantity(size, unit) for size, unit in band if size is not None)
         )
-    return f"{', '.join(parts)} ({limits.basis}){f' at {limits.conditions}' if limits.conditions else ''}"
+    return f"{', '.join(parts)} ({limits.basis}){f'; {limits.conditions}' if limits.conditions else ''}"

@@ -148,6 +148,20 @@ class Selection:
         items[:] = sorted(kept, key=order)
         config.hook.pytest_deselected(items=dropped)
 
+    def pytest_report_collectionfinish(self, items: Sequence[pytest.Item]) -> list[str]:
+        """A corner that no test takes would otherwise look as if it had passed."""
+        targets = [target for item in items if (target := target_of(item))]
+        lines = []
+        for chip in dict.fromkeys(target.chip for target in targets):
+            own = [target for target in targets if target.chip == chip]
+            unused = [f"{x:g} V" for x in self._options.supplies if all(each.supply != x for each in own)]
+            unused += [
+                f"{x:g} °C" for x in self._options.temperatures if all(each.temperature != x for each in own)
+            ]
+            if unused:
+                lines.append(f"{chip}: no selected test is repeated at {', '.join(unused)}; see `hil claims`")
+        return lines
+
     def plan(self, items: Iterable[pytest.Item]) -> dict[str, dict[str, list[str]]]:
         """For each chip in the run, its tests and their claims."""
         options = self._options
