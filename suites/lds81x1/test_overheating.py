@@ -2,6 +2,7 @@
 
 import pytest
 
+from hil import NackError
 from hil.chips.lds81x1.driver import SENSING_SECONDS
 
 TEST_AMPS = 1e-3
@@ -70,8 +71,16 @@ def test_what_clears_the_flag(board, verify):
 
 def lights(board):
     """Set it up and enable it. That undoes an LED shutdown, so only the die's own can keep it dark."""
-    if not board.chip.answers():
+    try:
+        return board.chip.answers() and lights_when_set_up(board)
+    except NackError:
+        # It may have shut down since it answered.
+        if board.chip.answers():
+            raise
         return False
+
+
+def lights_when_set_up(board):
     board.chip.configure(soft_start=False, derating=False)
     board.chip.set_temperature_offset(-40)
     board.chip.set_led_shutdown(120)
