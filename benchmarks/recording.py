@@ -50,8 +50,8 @@ def _record(count: int) -> Cost:
 def rows() -> Iterator[Row]:
     with scratch() as folder:
         (folder / "peer.py").write_text(OPENHTF_TEST, encoding="utf-8")
-        peer = python("peer.py", folder=folder)
-    small, large = _record(100_000), _record(1_000_000)
+        peer = python("peer.py", folder=folder, repeats=3)
+    small, large = sorted(_record(100_000) for _ in range(3))[1], _record(1_000_000)
     met = 5 * small.seconds <= peer.seconds and small.mebibytes <= peer.mebibytes
     yield Row(
         "Recording 100,000 measurements",

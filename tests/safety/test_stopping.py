@@ -72,6 +72,15 @@ def test_a_hung_test_is_ended_even_if_it_swallows_everything(hil, swallows, stat
     assert served.outputs_on() == set()
 
 
+def test_the_forcer_heads_for_ambient_after_a_kill(hil):
+    served = hil.serve("lds8141")
+    run = hil.start("run", "--rack", served.file, "--claim", "otp_threshold")
+    hil.until(lambda: float(served.ask("forcer", "SETP?")) > 100)
+    run.kill()
+    run.communicate()
+    assert (float(served.ask("forcer", "SETP?")), served.outputs_on()) == (25, set())
+
+
 def test_a_terminated_run_on_the_twin_writes_its_reports(hil):
     run = hil.start("run", "--out", "out")
     hil.until(lambda: (hil.folder / "out/journal.jsonl").exists() and events(hil, "test_end"))
