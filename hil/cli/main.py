@@ -5,6 +5,7 @@ import gc
 import importlib
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -81,7 +82,7 @@ def _dispatch(arguments: list[str]) -> int:
     purpose = COMMANDS[name]
     parser = Parser(prog=f"hil {name}", description=f"{purpose[0].upper()}{purpose[1:]}.", allow_abbrev=False)
     command.configure(parser)
-    options, others = parser.parse_known_args(rest)
+    options, others = parser.parse_known_args(_with_negatives_joined(rest))
     # A command that hands the rest to pytest says so with a default for `pytest_arguments`.
     if hasattr(options, "pytest_arguments"):
         options.pytest_arguments = others
@@ -90,6 +91,17 @@ def _dispatch(arguments: list[str]) -> int:
     elif others:
         parser.error(f"unexpected argument {others[0]!r}")
     return int(command.main(options))
+
+
+def _with_negatives_joined(arguments: list[str]) -> list[str]:
+    """argparse would take the `-40,25` of `--temperature -40,25` for an option."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-[0-9]", argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
 
 
 def _overview() -> str:

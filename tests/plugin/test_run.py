@@ -61,7 +61,7 @@ def test_a_threshold_that_never_comes_fails_the_part_and_not_the_bench(lab):
 
 
 def test_corners_repeat_only_what_the_datasheet_states_there_and_reach_each_temperature_once(lab):
-    result = lab.run("--supply", "2.5,2.7,5.5", "--temperature=85,-40,125")
+    result = lab.run("--supply", "2.5,2.7,5.5", "--temperature", "-40,125,85")
     assert (result.returncode, "no selected test is repeated at 2.5 V, 125 °C" in result.stdout) == (0, True)
     rows = lab.rows("measurements")
     conditions = [json.loads(row["conditions"]) for row in rows if row["claim"] == "current"]
