@@ -56,7 +56,8 @@ def test_a_killed_and_an_unreachable_rack_cost_only_their_own_jobs(lab):
 
     jobs = jobs_of(lab.folder / "night")
     assert [jobs.pop(name)["trouble"] for name in ("long", "stranded")] == ["unreachable"] * 2
-    assert {(job["rack"], job["verdict"]) for job in jobs.values()} == {("c", "pass")}
+    # One may have had its turn on the first rack before the long job did.
+    assert [(job["rack"] in ("a", "c"), job["verdict"]) for job in jobs.values()] == [(True, "pass")] * 4
     # What had arrived is in the night's report, and the rack's own journal is named for the rest.
     assert sum(test.finished for test in read_run(lab.folder / "night/long").tests.values()) >= 3
     assert next((lab.folder / "a/reports").iterdir()).name in said
