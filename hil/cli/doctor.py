@@ -25,7 +25,7 @@ def main(args: argparse.Namespace) -> int:
     problems = 0
     for board in boards:
         kind, ratings = board_class(board.chip), load_datasheet(board.chip).ratings
-        print(f"{'Simulated rack' if rack.simulated else 'Rack'} {rack.name!r} with the {board.chip} board")
+        print(f"{rack.title} with the {board.chip} board")
         with held_station(rack, board, faults=faults, wait=args.wait) as station:
             for finding in examine(station.bench, kind, ratings):
                 print(f"  {finding.status:<8}{finding.subject:<12}{finding.text}", flush=True)

@@ -31,9 +31,8 @@ def main(args: argparse.Namespace) -> int:
         raise RackBusyError(f"{error}, stop that process (it then switches off), or add --force") from None
     for problem in problems:
         print(f"NOT known to be off: {problem}")
-    name = f"{'Simulated rack' if rack.simulated else 'Rack'} {rack.name!r}"
     if problems:
-        print(f"{name}: switch those off by hand. Everything else is off.")
+        print(f"{rack.title}: switch those off by hand. Everything else is off.")
         return ExitStatus.BENCH_BROKE
-    print(f"{name} is safe: outputs off, pins released, relays open, any forcer heading for ambient.")
+    print(f"{rack.title} is safe: outputs off, pins released, relays open, any forcer heading for ambient.")
     return ExitStatus.OK

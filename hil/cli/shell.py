@@ -11,7 +11,7 @@ import hil
 from hil.bench.board import Board
 from hil.bench.ratings import RatingGuard
 from hil.catalogue import chips_on, load_board, load_datasheet, load_rack
-from hil.core.errors import BenchError, ExitStatus, HilError, UsageError
+from hil.core.errors import ExitStatus, HilError, OverstressError, UsageError
 from hil.core.tracebacks import one_line
 from hil.plugin.board_check import check_board
 from hil.plugin.fixtures import board_class
@@ -46,7 +46,7 @@ def main(args: argparse.Namespace) -> int:
         damage = station.twin.take_overstress(heat_allowed=False) if station.twin else []
     print("The rack is safe.", file=sys.stderr)
     if damage:
-        raise BenchError(f"this would have damaged a real board: {'; '.join(damage[:3])}")
+        raise OverstressError(damage)
     return ExitStatus.OK
 
 

@@ -1,6 +1,6 @@
 """Errors, sorted by whose fault they are. None of them says anything about the part."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from enum import IntEnum
 
@@ -51,6 +51,13 @@ class NoTriggerError(InstrumentError):
 
 class WiringError(BenchError):
     """A relay does not do as it is told."""
+
+
+class OverstressError(BenchError):
+    """The twin saw what a real board would not have survived."""
+
+    def __init__(self, damage: Sequence[str]) -> None:
+        super().__init__(f"this would have damaged a real board: {'; '.join(damage[:3])}")
 
 
 class BusError(BenchError):

@@ -101,8 +101,10 @@ def _describe(error: ErrorDetails, model: type[Table]) -> str:
         problem = str(error["ctx"]["error"])
     elif error["type"] == "literal_error" and isinstance(error["input"], str):
         expected = error["ctx"]["expected"]
-        problem = unknown("name", error["input"], expected.replace(" or ", ", ").replace("'", "").split(", "))
-        if "'" not in expected:
+        if "'" in expected:
+            choices = expected.replace(" or ", ", ").replace("'", "").split(", ")
+            problem = unknown("name", error["input"], choices)
+        else:
             problem = f"expected {expected} without quotes, got {error['input']!r:.60}"
     else:
         problem = f"{error['msg'].replace('Input should be', 'expected')}, got {error['input']!r:.60}"

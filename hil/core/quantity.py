@@ -21,10 +21,13 @@ _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})
 _SYMBOLS = {"ohm": "Ω", "degC": "°C"}
 
 
+def fold_characters(text: str) -> str:
+    """The micro sign into Greek mu, the ohm sign into omega, no-break spaces into spaces, dashes into `-`."""
+    return unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+
+
 def _normalise(text: str) -> str:
-    # NFKC folds the micro sign into Greek mu, the ohm sign into omega and no-break spaces into spaces.
-    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
-    return text.replace("−", "-").replace("–", "-").strip()
+    return fold_characters(text.replace("º", "°")).strip()
 
 
 @cache

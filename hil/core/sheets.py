@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from hil.core.errors import UsageError, unknown
 from hil.core.files import MAX_FILE_BYTES, read_bytes, unicode_encoding
+from hil.core.quantity import fold_characters
 
 _DELIMITERS = ",;\t|"
 _MOST_UNPACKED_BYTES = 20 * MAX_FILE_BYTES
@@ -87,9 +88,7 @@ def read_number(cell: Cell, decimal_mark: str | None) -> tuple[str, str]:
 
 
 def _match_number(text: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(
-        unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").lstrip("'")
-    )
+    return _NUMBER.fullmatch(fold_characters(text).lstrip("'"))
 
 
 def _decode(data: bytes) -> str:

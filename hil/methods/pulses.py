@@ -116,8 +116,10 @@ def transition_time(trace: Trace, first: float, last: float, *, after: float = -
     # The clock's error counts over the transition, and not over the long way to it from the trigger.
     rising, own_time = last > first, replace(trace, timebase_uncertainty=0.0)
     begin = edge_time(own_time, first, rising=rising, after=after)
+    if isinstance(begin, NotFound):
+        return begin
     seen = edge_time(own_time, last, rising=rising, after=begin.value - begin.uncertainty) - begin
     if isinstance(seen, NotFound):
-        return begin if isinstance(begin, NotFound) else seen
+        return seen
     corrected = float(np.sqrt(np.maximum(seen.value**2 - trace.scope_rise_time**2, 0.0)))
     return _time(trace, corrected, seen.uncertainty + abs(seen.value - corrected))

@@ -1,6 +1,8 @@
 """One attempt at a test, and what its exceptions and measurements add up to."""
 
+import time
 import traceback
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pytest
@@ -9,6 +11,7 @@ from hil.claims.verdict import Verdict, worst
 from hil.core.tracebacks import one_line, own_frames
 from hil.plugin.selection import Target
 from hil.plugin.verify import Verifier
+from hil.results.events import Event, TestStart
 
 _MOST_NOTES = 5
 
@@ -19,6 +22,23 @@ class ClaimsFailed(AssertionError):
 
 class TimedOut(BaseException):
     """Ends a hung test. It is no `Exception`, which a loop that retries would swallow."""
+
+
+def record_as_error(write: Callable[[Event], None], test: TestStart, reason: str) -> None:
+    """A whole attempt at a test that is not run now."""
+    now = time.time()
+    write({**test, "time": now})
+    write(
+        {
+            "event": "test_end",
+            "verdict": Verdict.ERROR.value,
+            "reason": reason,
+            "claims": dict.fromkeys(test["claims"], Verdict.ERROR.value),
+            "traceback": "",
+            "time": now,
+            "rack_seconds": 0.0,
+        }
+    )
 
 
 @dataclass

@@ -7,12 +7,12 @@ every verdict since the one before, passes too: an open relay reads as no leakag
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from hil.claims.verdict import Verdict
 from hil.core.errors import BenchError, UnsupportedError, WiringError
+from hil.plugin.attempt import record_as_error
 from hil.plugin.stations import Stations
 from hil.results.events import Event, TestStart
 
@@ -68,18 +68,7 @@ class Confirmation:
     def take_back(self, write: Callable[[Event], None]) -> None:
         """Between tests. Only a test's last attempt counts, so each gets one more, which is an error."""
         for test, why in self._void:
-            write({**test, "time": time.time()})
-            write(
-                {
-                    "event": "test_end",
-                    "verdict": Verdict.ERROR.value,
-                    "reason": f"its verdict is taken back, since a later check found: {why}",
-                    "claims": dict.fromkeys(test["claims"], Verdict.ERROR.value),
-                    "traceback": "",
-                    "time": time.time(),
-                    "rack_seconds": 0.0,
-                }
-            )
+            record_as_error(write, test, f"its verdict is taken back, since a later check found: {why}")
         self._void.clear()
 
     def _confirm(self) -> None:

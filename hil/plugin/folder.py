@@ -15,7 +15,7 @@ from hil.core.errors import UsageError
 from hil.plugin.options import RunOptions
 from hil.plugin.selection import Selection
 from hil.results.events import JOURNAL_FORMAT, ChipInfo, RunStart
-from hil.results.run import read_run
+from hil.results.run import Run
 
 _RESULT_FILES = (
     "journal.jsonl",
@@ -96,10 +96,9 @@ def chip_infos(
     ]
 
 
-def tests_left(folder: Path, options: RunOptions) -> set[str]:
+def tests_left(run: Run, options: RunOptions) -> set[str]:
     """What an earlier run has yet to do. A test that ended in an error measured nothing, so it is one."""
-    run = read_run(folder)
-    start, part = run.start, options.part
+    folder, start, part = run.folder, run.start, options.part
     wiring = _wiring_digests(options)
     same: dict[str, tuple[Any, Any]] = {
         "rack": (start["options"]["wiring"]["rack"], wiring["rack"]),

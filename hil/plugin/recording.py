@@ -15,9 +15,9 @@ from hil.plugin.folder import check_unused, chip_infos, make_folder, run_start, 
 from hil.plugin.runner import Runner
 from hil.plugin.selection import stable_id, target_of
 from hil.plugin.workers import WorkerHub, WorkerRelay, uses_workers
-from hil.results.events import ChipInfo, Event, TestStart
+from hil.results.events import ChipInfo, Event
 from hil.results.journal import Journal, write_error
-from hil.results.run import Run, read_run
+from hil.results.run import read_run
 
 PLUGIN_NAME = "hil_recording"
 """`-p no:hil_recording` runs the suites and writes nothing."""
@@ -29,21 +29,6 @@ def start_recording(config: pytest.Config, runner: Runner) -> None:
     plugin = WorkerRelay(config, runner) if hasattr(config, "workerinput") else Recording(config, runner)
     runner.sinks.append(plugin)
     config.pluginmanager.register(plugin, PLUGIN_NAME)
-
-
-def _judged_tests(run: Run) -> list[TestStart]:
-    return [
-        {
-            "event": "test_start",
-            "test": test.id,
-            "chip": test.chip,
-            "claims": list(test.claims),
-            "description": test.description,
-            "time": test.started,
-        }
-        for test in run.tests.values()
-        if test.verdict not in (Verdict.ERROR, Verdict.SKIPPED)
-    ]
 
 
 class Recording:
@@ -65,9 +50,10 @@ class Recording:
         self._worker_seconds: Counter[str] = Counter()
         self._session: pytest.Session | None = None
         if self._folder is not None and options.flags["resume"]:
-            self._left = tests_left(self._folder, options)
             run = read_run(self._folder)
-            runner.earlier = _judged_tests(run)
+            self._left = tests_left(run, options)
+            unjudged = (Verdict.ERROR, Verdict.SKIPPED)
+            runner.earlier = [test.start for test in run.tests.values() if test.verdict not in unjudged]
             self._verdicts = {name: test.verdict for name, test in run.tests.items()}
         elif self._folder is not None:
             check_unused(self._folder)

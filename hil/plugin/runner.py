@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Protocol, TypeVar
 import pytest
 
 from hil.claims.verdict import Verdict
-from hil.core.errors import BenchError, HilError, SuiteError, UnsupportedError
+from hil.core.errors import BenchError, HilError, OverstressError, SuiteError, UnsupportedError
 from hil.plugin.attempt import Attempt, ClaimsFailed
 from hil.plugin.confirmation import Confirmation
 from hil.plugin.options import RunOptions
@@ -188,7 +188,7 @@ class Runner:
             self.stations.take_overstress(heat_allowed=attempt.stress)
             raise
         if damage := self.stations.take_overstress(heat_allowed=attempt.stress):
-            raise BenchError(f"this would have damaged a real board: {'; '.join(damage[:3])}")
+            raise OverstressError(damage)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(

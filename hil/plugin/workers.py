@@ -1,7 +1,6 @@
 """Under pytest-xdist a worker writes no file: it sends each test's events to the one journal."""
 
 import json
-import time
 from collections import Counter
 from collections.abc import Generator
 from typing import Any, NotRequired, Protocol, TypedDict
@@ -9,11 +8,12 @@ from typing import Any, NotRequired, Protocol, TypedDict
 import pytest
 
 from hil.core.errors import UsageError
+from hil.plugin.attempt import record_as_error
 from hil.plugin.folder import chip_infos
 from hil.plugin.options import RunOptions
 from hil.plugin.runner import Runner, Sink
 from hil.plugin.selection import stable_id, target_of
-from hil.results.events import ChipInfo, Event
+from hil.results.events import ChipInfo, Event, TestStart
 
 _KEY = "hil_relayed"
 _BY_CHIP = ("load", "loadgroup")
@@ -173,28 +173,15 @@ class WorkerHub:
             if (crashed := self._tests[self._crashed_in.pop(0)]) is None:
                 continue
             test, chip, claims = crashed
-            now = time.time()
-            self._recorder.write(
-                {
-                    "event": "test_start",
-                    "test": test,
-                    "chip": chip,
-                    "claims": claims,
-                    "description": "",
-                    "time": now,
-                }
-            )
-            self._recorder.write(
-                {
-                    "event": "test_end",
-                    "verdict": "error",
-                    "reason": _CRASHED,
-                    "claims": dict.fromkeys(claims, "error"),
-                    "traceback": "",
-                    "time": now,
-                    "rack_seconds": 0.0,
-                }
-            )
+            start: TestStart = {
+                "event": "test_start",
+                "test": test,
+                "chip": chip,
+                "claims": claims,
+                "description": "",
+                "time": 0.0,
+            }
+            record_as_error(self._recorder.write, start, _CRASHED)
 
 
 def _scheduler(config: pytest.Config, log: Any) -> Any:

@@ -39,6 +39,7 @@ class Attempt:
     """Until its `test_end` is seen, an attempt is an error: it was cut short."""
 
     def __init__(self, start: TestStart) -> None:
+        self.start = start
         self.id = start["test"]
         self.chip = start["chip"]
         self.description = start["description"]

@@ -63,6 +63,10 @@ class RackFile(Table):
         return self
 
     @property
+    def title(self) -> str:
+        return f"{'Simulated rack' if self.simulated else 'Rack'} {self.name!r}"
+
+    @property
     def in_process(self) -> bool:
         return self.backend == "twin"
 

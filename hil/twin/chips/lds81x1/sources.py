@@ -86,8 +86,8 @@ class Sources:
         chip = self._chip
         amps = [self.amps(channel, each) for channel, each in enumerate(steps)]
         room = max(chip.part.overrides.get("full_load", chip.value("current_limit")) - chip.amps("VIN"), 0.0)
-        if sum(amps) > room:
-            amps = [each * room / sum(amps) for each in amps]
+        if (wanted := sum(amps)) > room:
+            amps = [each * room / wanted for each in amps]
         changed = [
             n for n, each in enumerate(amps) if each != self._amps[n] or (each and wave is not self._wave)
         ]
@@ -110,7 +110,7 @@ class Sources:
         level = max(_LEVEL_ABOVE_HEADROOM, 2 * knee)
         least, most = (amps * (1.0 + per_volt * (room - _NOMINAL_HEADROOM)) for room in (knee, level))
         curve = (rail - level, -most), (rail - knee, -least), (rail - dropout, -0.9 * amps)
-        shorted = (self._shorted_amps - self._chip.amps("VIN")) / len(self._pins)
+        shorted = self._shorted_amps and (self._shorted_amps - self._chip.amps("VIN")) / len(self._pins)
         runaway = 0.6 if channel == self._unlimited else shorted
         if runaway > most and amps > 2e-3 and rail - level > 0.5:
             return (-1.0, -runaway), (0.3, -runaway), (0.5, -most), *curve, (rail, 0.0), (rail + 1.0, 0.0)
