@@ -18,7 +18,7 @@ OVERHEAD = ("commands", "relays", "usb")
 
 
 def staircase(
-    thermal: Thermal, stop: float, events: Mapping[str, Callable[[], bool]], rate: float = 0
+    thermal: Thermal, stop: float, events: Mapping[str, Callable[[], bool]], rate: float = 0, **_: Any
 ) -> dict[str, Reading]:
     """The usual method, over the same span: 1 °C steps with the bench's soak at each."""
     start = round(thermal.read().value)

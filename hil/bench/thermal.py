@@ -1,14 +1,15 @@
 """The board's temperature: reaching one, and ramping until something happens."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 
 from hil.bench.bench import Bench
 from hil.bench.die_lag import spanning
+from hil.bench.ramp_course import RampCourse
 from hil.bench.ratings import RatingGuard
 from hil.bench.roles import Forcer
-from hil.core.errors import InstrumentError, SuiteError
+from hil.core.errors import InstrumentError, SuiteError, unknown
 from hil.core.reading import NotFound, Reading
 
 AMBIENT_CELSIUS = 25.0
@@ -22,6 +23,7 @@ DIE_WITHIN_CELSIUS = 0.5
 DEW_CELSIUS, DRYING_CELSIUS = 10.0, 45.0
 """A board that has been below the first is warmed to the second, since dew on it would leak."""
 NEAR_CELSIUS = 3.0
+LEAD_IN_CELSIUS = 15.0
 WARM_CELSIUS = 70.0
 """Below any thermal shutdown."""
 _POLL_SECONDS = 1.0
@@ -75,7 +77,7 @@ class Thermal:
     def approach(self, celsius: float) -> None:
         """Get near where a `ramp` starts, without soaking: the ramp allows for what the die still lags.
 
-        That has faded after about 15 °C of the ramp.
+        That has faded after `LEAD_IN_CELSIUS` of the ramp.
         """
         self._hurry(celsius, celsius, lambda: abs(self._sensor().value - celsius) <= NEAR_CELSIUS)
 
@@ -109,26 +111,34 @@ class Thermal:
         stop: float,
         events: Mapping[str, Callable[[], bool]],
         rate: float = RAMP_CELSIUS_PER_SECOND,
+        *,
+        not_before: Mapping[str, float | None] | None = None,
     ) -> dict[str, Reading]:
         """Ramp from here towards `stop`, and give the board's temperature when each event first held.
 
         It stops when all have happened, so that the part gets no hotter than it must. An event that held
         from the start, or never, is `NotFound`. Add the die's own heating to get a junction temperature.
         The die's unknown lag adds 4 s times the rate to the uncertainty.
+
+        `not_before` has the first temperature at which an event may come in a good part. The ramp hurries
+        there, and an event that comes on the way is found with a wider uncertainty.
         """
         self._guard.check_temperature(stop, stress=self._stress)
+        expected = earliest(events, not_before)
         clock = self._bench.clock
         origin, started = self._sensor().value, clock.now()
         last = self._bench.die.span
-        direction = math.copysign(1.0, stop - origin)
+        course = RampCourse(origin, stop, rate, started)
+        direction = course.direction
         found: dict[str, Reading] = {
             name: NotFound(unit="degC", reason=f"it had already happened at {origin:.0f} °C")
             for name, happened in events.items()
             if happened()
         }
         while len(found) < len(events) and (stop - last[direction < 0]) * direction > SETTLED_WITHIN_CELSIUS:
-            travelled = min(rate * (clock.now() - started + _POLL_SECONDS), abs(stop - origin))
-            self.head_for(round(origin + direction * travelled, 1))
+            course.go_on(self._bench.die, clock.now())
+            course.skip_to((expected[name] for name in events if name not in found), clock.now())
+            self.head_for(round(course.setpoint(clock.now() + _POLL_SECONDS), 1))
             self._check_deadline(started + abs(stop - origin) / rate + LONGEST_WAIT_SECONDS, stop)
             clock.sleep(_POLL_SECONDS, "thermal")
             fresh = [name for name, happened in events.items() if name not in found and happened()]
@@ -153,6 +163,14 @@ class Thermal:
                 f"forcer: did not settle at {celsius:g} °C, and reads {self._sensor().value:g} °C; "
                 "check its air, its head and the sensor on the device"
             )
+
+
+def earliest(events: Collection[str], not_before: Mapping[str, float | None] | None) -> dict[str, float]:
+    """For each event, with NaN where it may come at any temperature."""
+    given = not_before or {}
+    for name in given.keys() - events:
+        raise SuiteError(f"thermal.ramp: not_before has an {unknown('event', name, events)}")
+    return {name: math.nan if (celsius := given.get(name)) is None else celsius for name in events}
 
 
 @contextmanager

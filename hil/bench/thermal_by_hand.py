@@ -1,17 +1,19 @@
 """The board's temperature where a person works a hot plate or a heat gun, and reads a thermometer."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from hil.bench.bench import ROOM_CELSIUS
 from hil.bench.die_lag import MOST_LAG_SECONDS
 from hil.bench.manual import Thermometer
 from hil.bench.thermal import (
+    LEAD_IN_CELSIUS,
     LONGEST_WAIT_SECONDS,
     RAMP_CELSIUS_PER_SECOND,
     SOAK_SECONDS,
     STRAYED_CELSIUS,
     Thermal,
+    earliest,
 )
 from hil.core.errors import InstrumentError, UnsupportedError
 from hil.core.prompts import Step
@@ -84,12 +86,17 @@ class ThermalByHand(Thermal):
         raise UnsupportedError(f"the part was not brought to {celsius:g} °C by hand; it was at {reading}")
 
     def ramp(
-        self, stop: float, events: Mapping[str, Callable[[], bool]], rate: float = RAMP_CELSIUS_PER_SECOND
+        self,
+        stop: float,
+        events: Mapping[str, Callable[[], bool]],
+        rate: float = RAMP_CELSIUS_PER_SECOND,
+        *,
+        not_before: Mapping[str, float | None] | None = None,
     ) -> dict[str, Reading]:
         """The thermometer is read after each event. The time that takes widens the uncertainty."""
         self._allow(stop)
         clock, person = self._bench.clock, self._thermometer.person
-        last = self._recent() or self.read()
+        last = self._start_of_ramp(stop, earliest(events, not_before).values())
         direction = math.copysign(1.0, stop - last.value)
         early = NotFound(unit="degC", reason=f"it had already happened at {last.value:.0f} °C")
         found: dict[str, Reading] = {name: early for name, happened in events.items() if happened()}
@@ -126,6 +133,14 @@ class ThermalByHand(Thermal):
             found |= {name: late for name, happened in events.items() if name not in found and happened()}
         never = NotFound(unit="degC", reason=f"it had not happened by {last.value:.0f} °C")
         return {name: found.get(name, never) for name in events}
+
+    def _start_of_ramp(self, stop: float, expected: Collection[float]) -> Reading:
+        """Only a long way up is worth a prompt of its own."""
+        recent = self._recent()
+        here = recent.value if recent else ROOM_CELSIUS[1] if self._bench.temperature is None else math.nan
+        if expected and all(each - here > 2 * LEAD_IN_CELSIUS for each in (*expected, stop)):
+            return self.reach(min(*expected, stop) - LEAD_IN_CELSIUS)
+        return recent or self.read()
 
     def _recent(self) -> Reading | None:
         known = self._bench.last_temperature

@@ -141,14 +141,17 @@ def test_a_hot_die_raises_the_thermal_alarm(board, verify):
     def report():
         return board.chip.status(Detection.THERMAL)[0]
 
-    board.thermal.approach(135)
+    lowest = {"alarm": verify.limits("preotp_threshold")[0]}
+    raised = board.thermal.ramp(175, {"alarm": lambda: report().alarm}, RAMP_RATE, not_before=lowest)["alarm"]
     watts = board.supply.current() * board.supply.voltage() / board.chip.length
     heating = Reading(watts.value, watts.uncertainty, "degC") * THETA_JA
-    raised = board.thermal.ramp(175, {"alarm": lambda: report().alarm}, RAMP_RATE)["alarm"]
     verify("preotp_threshold", raised + heating)
     verify.equal("preotp_threshold", report(), Status(alarm=True), "the report when hot")
     verify.equal("preotp_threshold", board.chip.status(Detection.REXT)[0], Status(), "REXT's report when hot")
-    cleared = board.thermal.ramp(115, {"clear": lambda: not report().alarm}, RAMP_RATE)["clear"]
+    highest = {"off": raised.value - (verify.limits("preotp_hysteresis")[0] or 0.0)}
+    cleared = board.thermal.ramp(115, {"off": lambda: not report().alarm}, RAMP_RATE, not_before=highest)[
+        "off"
+    ]
     verify("preotp_hysteresis", raised - cleared)
     up, down = (raised + heating).value, (cleared + heating).value
     verify.plot_lines(

@@ -85,6 +85,12 @@ def test_the_set_resistor_scales_the_current(board, verify):
     verify.plot("imax_vs_rset", "IMAX against the set resistor", x="r_set", by="code", log_y=True)
 
 
+def currents_over_supply(board, channel, speed):
+    """The supply moves while the SMU stays, which is far quicker than the other way round."""
+    with board.hold(channel) as output:
+        return {vin: output.current(speed) for vin in board.supplies(*SUPPLIES)}
+
+
 @pytest.mark.sets_own("supply")
 @pytest.mark.claim("imax_vs_vin")
 def test_the_current_holds_over_the_supply_range(board, verify):
@@ -94,8 +100,8 @@ def test_the_current_holds_over_the_supply_range(board, verify):
     board.unload_outputs()
     for group in board.groups:
         board.light(group)
-        for vin in board.supplies(*SUPPLIES):
-            for channel, amps in board.output_currents(channels=group).items():
+        for channel in group:
+            for vin, amps in currents_over_supply(board, channel, "fast").items():
                 verify("imax_vs_vin", amps, nominal=nominal, channel=channel, vin=vin, **setting)
     with board.hold(group[0], volts=HIGHEST_USUAL_VOLTS) as output:
         for vin in board.supplies(SUPPLY_ENDS[1]):
@@ -111,11 +117,9 @@ def test_the_channels_match_at_10_ma(board, verify):
     verify.covers("device_match", board.channels)
     board.chip.set_current(TEN_MILLIAMPS)
     board.light(board.channels)
-    for vin in board.supplies(*SUPPLIES):
-        amps = {}
-        for channel in board.channels:
-            with board.hold(channel) as output:
-                amps[channel] = output.current()
+    seen = {channel: currents_over_supply(board, channel, "normal") for channel in board.channels}
+    for vin in seen[board.channels[0]]:
+        amps = {channel: seen[channel][vin] for channel in board.channels}
         if len(amps) > 1:
             for channel, deviation in deviations_from_mean(amps).items():
                 verify("channel_match", deviation, channel=channel, vin=vin)
@@ -165,9 +169,9 @@ def check_saturation(board, verify, case):
     board.unload_outputs()
     for group in board.groups:
         board.light(group)
-        for vin in board.supplies(*SUPPLY_ENDS):
-            for channel in group:
-                with board.hold(channel) as output:
+        for channel in group:
+            with board.hold(channel) as output:
+                for vin in board.supplies(*SUPPLY_ENDS):
                     verify("vsat", saturation_voltage(output), case=case, channel=channel, vin=vin)
 
 

@@ -6,7 +6,9 @@ from hil.lab.fixtures.al588x import FAULT_SECONDS, LED_MASKS, SINKING_VOLTS
 from hil import NotFound, Reading
 from hil.chips.al588x import CODES_BY_CURRENT, Flag, Mask, Register
 
-COOL, START, HOTTEST = 90.0, 120.0, 180.0
+COOL, HOTTEST = 90.0, 180.0
+CLAIMS = {"warning": "preotp", "shutdown": "otp"}
+"""How the names of each event's claims begin."""
 OFF_AMPS = 1e-3
 """Far below the 7 mA that a channel is set to, and far above any leakage."""
 CHANGED_BY_SHUTDOWN = {Register.DEVICE_CONFIG0, Register.MASK_AND_CLEAR}
@@ -31,9 +33,10 @@ def sinking_channels(board):
     return {channel for channel, amps in currents.items() if amps.value > OFF_AMPS}
 
 
-def ramp(board, stop, events):
+def ramp(board, stop, events, not_before):
     """Slow enough for a hysteresis to hold the die's lag twice. A person also reads some seconds late."""
-    return board.thermal.ramp(stop, events, rate=0.35 if board.how("heat") == "switch" else 0.2)
+    rate = 0.35 if board.how("heat") == "switch" else 0.2
+    return board.thermal.ramp(stop, events, rate, not_before=not_before)
 
 
 def heat_up(board, verify, pin):
@@ -53,10 +56,11 @@ def heat_up(board, verify, pin):
         board.chip.set_masks(Mask.ALL)
         return True
 
-    return ramp(board, HOTTEST, {"warning": warned, "shutdown": lambda: not sinks(pin)})
+    lowest = {event: verify.limits(f"{claim}_threshold")[0] for event, claim in CLAIMS.items()}
+    return ramp(board, HOTTEST, {"warning": warned, "shutdown": lambda: not sinks(pin)}, lowest)
 
 
-def cool_down(board, pin):
+def cool_down(board, verify, pin, trips):
     """Both are latched, so each look starts with the datasheet's steps for a return to normal mode."""
 
     def running():
@@ -70,7 +74,11 @@ def cool_down(board, pin):
         board.wait(FAULT_SECONDS)
         return Flag.PRE_OTP not in board.chip.flags()
 
-    return ramp(board, COOL, {"shutdown": running, "warning": unwarned})
+    highest = {
+        event: trips[event].value - (verify.limits(f"{claim}_hysteresis")[0] or 0.0)
+        for event, claim in CLAIMS.items()
+    }
+    return ramp(board, COOL, {"shutdown": running, "warning": unwarned}, highest)
 
 
 def check_latch(board, verify, trip, release):
@@ -107,7 +115,6 @@ def test_the_chip_warns_shuts_down_and_recovers(board, verify):
     board.chip.set_bank(0xFF, (0xC0,) * 3)
     board.chip.use_bank({board.variant.module_of(channel) for channel in group[3::6]})
     settings = board.chip.read_registers(board.variant.writable.keys() - CHANGED_BY_SHUTDOWN)
-    board.thermal.approach(START)
     with verify.step("Heat until the outputs go off"), board.hold(group[0]) as pin:
         running = self_heating(board, pin)
         trips = heat_up(board, verify, pin)
@@ -118,7 +125,7 @@ def test_the_chip_warns_shuts_down_and_recovers(board, verify):
     board.chip.set_masks(LED_MASKS)
     verify.equal("otp_recovery", board.registers_unlike(settings), set(), "the settings lost in shutdown")
     with verify.step("Cool until the warning ends"), board.hold(group[0]) as pin:
-        releases = cool_down(board, pin)
+        releases = cool_down(board, verify, pin, trips)
     verify.equal("otp_recovery", sinking_channels(board), set(group), "the outputs that came back")
     verify.covers("otp_recovery", group)
     verify.equal("otp_recovery", board.fault_pin_low(), False, "FAULT low after the recovery")

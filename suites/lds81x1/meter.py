@@ -22,6 +22,8 @@ class DeratingMeter:
         self.board = pwm.board
         self.sensed = None
         """The 5 °C step that the chip takes the LED to be in, once `hold` has found it."""
+        self.edges = {}
+        """Where a ramp has seen each step begin, in °C."""
         self._table, self._latest, self._taken = None, None, -1.0
 
     def lost(self):
@@ -54,6 +56,13 @@ class DeratingMeter:
         self.board.chip.double_derating_from(doubled_from)
         return self.lost_after_sensing()
 
+    def afresh(self, table):
+        """`lost_with`, after an offset and a shutdown setting with which the LEDs may have been too hot."""
+        self.board.chip.set_led_shutdown(120)
+        self.lost_with(table)
+        self.board.chip.enable([SECOND_BANK])
+        return self.lost_after_sensing()
+
     def load_raw(self, table):
         """The table's eight registers, as they were read."""
         self.board.chip.write_block(Register.TABLE_25C, table)
@@ -67,18 +76,28 @@ class DeratingMeter:
 
         A forcer goes on to the middle of the chip's next step, wherever that step's edges are.
         """
-        thermal = self.board.thermal
-        if has_forcer(self.board):
-            # The ramp leaves the die this far behind in any case.
-            thermal.cross(celsius + (3 if (self.sensed or 0) > celsius else -3), towards=celsius)
-            self.find_step()
-            before = self.lost()
-            edge = thermal.ramp(celsius + 12, {"next": lambda: self.lost() > before}, RATE)["next"]
-            if not isinstance(edge, NotFound):
-                celsius = round(edge.value - RATE * SENSING_SECONDS / 2 + codes.CELSIUS_PER_STEP / 2, 1)
-        reading = thermal.reach(celsius, 0.0) if has_forcer(self.board) else thermal.reach(celsius)
+        reading = self._go_to_step(celsius) if has_forcer(self.board) else self.board.thermal.reach(celsius)
         self.sensed = self.find_step()
         return reading
+
+    def _go_to_step(self, celsius):
+        thermal, step = self.board.thermal, codes.CELSIUS_PER_STEP
+        edge = self.edges.get(celsius // step * step + step) or self._next_edge(celsius)
+        middle = celsius if edge is None else round(edge + step / 2, 1)
+        if abs((reading := thermal.read()).value - middle) > step / 2:
+            return thermal.reach(middle, 0.0)
+        # A ramp has just brought the die into the step, and on the way to its middle it stays there.
+        thermal.head_for(middle)
+        return reading
+
+    def _next_edge(self, celsius):
+        thermal = self.board.thermal
+        # The ramp leaves the die this far behind in any case.
+        thermal.cross(celsius + (3 if thermal.read().value > celsius else -3), towards=celsius)
+        self.find_step()
+        before = self.lost()
+        edge = thermal.ramp(celsius + 12, {"next": lambda: self.lost() > before}, RATE)["next"]
+        return None if isinstance(edge, NotFound) else edge.value - RATE * SENSING_SECONDS / 2
 
     def steadily(self, trial):
         """Gives what `trial` saw and expected. They may differ only if `sensed` held, twice running."""

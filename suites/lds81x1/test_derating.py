@@ -1,5 +1,6 @@
 """De-rating against the LED's temperature."""
 
+from functools import partial
 from itertools import accumulate
 
 import pytest
@@ -17,11 +18,13 @@ from hil.lab.suites.lds81x1.meter import (
 from hil.lab.suites.lds81x1.set_ups import SECOND_BANK, on_second_bank
 from hil.lab.suites.lds81x1.settings import led_load
 
+from hil import NotFound
 from hil.chips.lds81x1 import SENSING_SECONDS, Register, codes
 
 ROOM_CELSIUS = 25
 UNEVEN_TABLE = dict(zip(EVERY_ENTRY, (1, 7, 2, 6, 3, 5, 4, 7, 1, 6, 2, 5, 3, 4, 7), strict=True))
 """It uses every valid step, with no two neighbours alike."""
+TOTALS = dict(zip(UNEVEN_TABLE, accumulate(UNEVEN_TABLE.values()), strict=True))
 
 
 def offset_to(meter, celsius):
@@ -29,25 +32,40 @@ def offset_to(meter, celsius):
     return min(codes.OFFSETS_CELSIUS, key=lambda offset: abs(meter.sensed + offset - celsius))
 
 
-def ramp_through_the_table(board, verify, meter):
-    totals = dict(zip(UNEVEN_TABLE, accumulate(UNEVEN_TABLE.values()), strict=True))
-    seen = {}
+def ramp_past(board, verify, meter, entries):
+    """Gives the temperature and the duty at each of these entries of the table."""
+    seen, lag = {}, RATE * SENSING_SECONDS / 2
 
     def reached(celsius):
         seen[celsius] = meter.lost_lately()
-        return seen[celsius] >= totals[celsius]
+        return seen[celsius] >= TOTALS[celsius]
 
+    events = {str(each): partial(reached, each) for each in entries}
+    earliest = {str(each): each + (verify.limits("derating_lut")[0] or 0.0) for each in entries}
+    found = board.thermal.ramp(entries[-1] + 15, events, RATE, not_before=earliest)
+    edges = {each: (found[str(each)] - lag).widened(lag) for each in entries}
+    for celsius, edge in edges.items():
+        verify.equal("derating_lut", seen[celsius], TOTALS[celsius], "codes lost", entry=celsius)
+        verify("derating_lut", edge - celsius, entry=celsius)
+        if seen[celsius] == TOTALS[celsius] and not isinstance(edge, NotFound):
+            meter.edges[celsius] = edge.value
+    return [(edge.value, DUTIES[BRIGHT - seen[each]]) for each, edge in edges.items()]
+
+
+def ramp_through_the_table(board, verify, meter, pauses):
+    """It stops just past each entry in `pauses`, for what is to be checked at a steady temperature."""
     board.thermal.approach(10)
     verify.equal("derating_lut", meter.lost_after_sensing(), 0, "codes lost when cold")
-    found = board.thermal.ramp(115, {str(each): lambda each=each: reached(each) for each in totals}, RATE)
-    lag = RATE * SENSING_SECONDS / 2
-    for celsius, total in totals.items():
-        verify.equal("derating_lut", seen[celsius], total, "codes lost", entry=celsius)
-        verify("derating_lut", (found[str(celsius)] - lag - celsius).widened(lag), entry=celsius)
-    lines = {
-        "measured": [(found[str(each)].value - lag, DUTIES[BRIGHT - seen[each]]) for each in totals],
-        "table": [(each, DUTIES[BRIGHT - total]) for each, total in totals.items()],
-    }
+    measured = []
+    for entry, check in pauses.items():
+        measured += ramp_past(board, verify, meter, EVERY_ENTRY[len(measured) : EVERY_ENTRY.index(entry) + 1])
+        check()
+        # The middle of a step is known only roughly, and the next entry must still be to come.
+        if meter.afresh(UNEVEN_TABLE) > TOTALS[entry]:
+            board.thermal.reach(board.thermal.read().value - codes.CELSIUS_PER_STEP, 0.0)
+            board.await_sensing()
+    measured += ramp_past(board, verify, meter, EVERY_ENTRY[len(measured) :])
+    lines = {"measured": measured, "table": [(each, DUTIES[BRIGHT - lost]) for each, lost in TOTALS.items()]}
     verify.plot_lines("derating_lut", "De-rating", lines, x=("LED temperature", "degC"), y=("duty", "%"))
 
 
@@ -61,20 +79,6 @@ def offset_through_the_table(verify, meter):
     verify.left_out(
         "derating_lut", "one entry's temperature was measured; the rest were reached by the offset"
     )
-
-
-@on_second_bank
-@pytest.mark.sets_own("temperature")
-@pytest.mark.claim("derating_lut")
-def test_each_entry_dims_at_its_temperature(board, verify):
-    """A slow ramp through a table that uses every valid step, with no two neighbours alike."""
-    with derating(board, UNEVEN_TABLE) as meter:
-        if has_forcer(board):
-            ramp_through_the_table(board, verify, meter)
-        else:
-            offset_through_the_table(verify, meter)
-        board.chip.configure(soft_start=False, derating=False)
-        verify.equal("derating_lut", meter.lost_after_sensing(), 0, "codes lost when hot, with de-rating off")
 
 
 def verify_doubling(verify, meter):
@@ -172,38 +176,50 @@ def verify_factory_table(board, verify, meter, factory):
     verify.equal("led_coefficient", put_right, True, "the whole rise, after calibrating again there")
 
 
+def verify_when_warm(verify, meter):
+    with verify.step("About 50 °C, from where every upward offset stays within the table"):
+        meter.afresh({})
+        meter.hold(47)
+        verify_offsets(verify, meter, range(5, 36, 5))
+
+
+def verify_when_hot(board, verify, meter):
+    with verify.step("About 90 °C, from where the offset reaches past the end of the table"):
+        meter.afresh({})
+        meter.hold(87)
+        verify_offsets(verify, meter, range(-40, 0, 5))
+        # What the diode's own offset does is not stated, but the LED's must be the one that matters more.
+        by_led, by_diode = (meter.lost_with(ONE_STEP_EACH, led, None, -35 - led) for led in (-35, 0))
+        verify.equal("derating_offset", by_led < by_diode, True, "the LED's offset in the upper four bits")
+        verify_doubling(verify, meter)
+        verify_shutdown_settings(board, verify, meter)
+
+
 @on_second_bank
 @pytest.mark.sets_own("temperature")
-@pytest.mark.claim(
-    "derating_offset", "derating_2x", "led_shutdown_steps", "derating_default", "led_coefficient"
-)
-def test_the_settings_at_three_steady_temperatures(board, verify):
-    """They share one trip, since each power-up has to calibrate at room temperature."""
-
-    def hold_afresh(celsius):
-        """With the last offset and shutdown setting, the LEDs would count as too hot."""
-        board.chip.set_led_shutdown(120)
-        meter.lost_with({})
-        board.chip.enable([SECOND_BANK])
-        meter.hold(celsius)
-
+@pytest.mark.claim("derating_lut", "derating_offset", "derating_2x", "derating_default")
+@pytest.mark.claim("led_shutdown_steps", "led_coefficient")
+def test_the_table_and_its_settings_over_temperature(board, verify):
+    """A ramp and three steady temperatures share one trip, since each power-up calibrates at the room's."""
     factory = board.chip.read_block(Register.TABLE_25C, 8)
-    with derating(board, {}) as meter:
-        with verify.step("About 50 °C, from where every upward offset stays within the table"):
-            meter.hold(47)
-            verify_offsets(verify, meter, range(5, 36, 5))
-        with verify.step("About 85 °C, from where the offset reaches past the end of the table"):
-            hold_afresh(87)
-            verify_offsets(verify, meter, range(-40, 0, 5))
-            # What the diode's own offset does is not stated, but the LED's must be the one that matters more.
-            by_led, by_diode = (meter.lost_with(ONE_STEP_EACH, led, None, -35 - led) for led in (-35, 0))
-            verify.equal(
-                "derating_offset", by_led < by_diode, True, "the LED's offset in the upper four bits"
-            )
-            verify_doubling(verify, meter)
-            verify_shutdown_settings(board, verify, meter)
+    with derating(board, UNEVEN_TABLE) as meter:
+        pauses = {
+            50: partial(verify_when_warm, verify, meter),
+            90: partial(verify_when_hot, board, verify, meter),
+        }
+        if has_forcer(board):
+            ramp_through_the_table(board, verify, meter, pauses)
+        else:
+            offset_through_the_table(verify, meter)
+            for check in pauses.values():
+                check()
+            meter.afresh(UNEVEN_TABLE)
+        board.chip.configure(soft_start=False, derating=False)
+        verify.equal("derating_lut", meter.lost_after_sensing(), 0, "codes lost when hot, with de-rating off")
+        board.chip.configure(soft_start=False, derating=True)
         with verify.step("About 70 °C, from where the offset reaches both ends of the factory's curve"):
-            hold_afresh(67)
+            meter.afresh({})
+            meter.hold(67)
             verify_factory_table(board, verify, meter, factory)
 
 

@@ -29,9 +29,9 @@ def relight(board):
     board.await_sensing()
 
 
-def led_shutdown(board, stop):
+def led_shutdown(board, stop, lowest=None):
     """The chip looks only now and then, so the LED got there up to one such interval earlier."""
-    seen = board.thermal.ramp(stop, {"dark": lambda: dark(board)}, RATE)["dark"]
+    seen = board.thermal.ramp(stop, {"dark": lambda: dark(board)}, RATE, not_before={"dark": lowest})["dark"]
     lag = RATE * SENSING_SECONDS
     return (seen + (LED_HEATING_CELSIUS - lag) / 2).widened((LED_HEATING_CELSIUS + lag) / 2)
 
@@ -49,7 +49,8 @@ def test_hot_leds_are_switched_off(board, verify):
     board.light(TEST_AMPS)
     board.thermal.approach(62)
     verify.equal("led_otp", board.chip.led_overheated(), False, "the flag before overheating")
-    verify("led_otp", led_shutdown(board, 96), case="lowest_setting")
+    lowest = verify.limits("led_otp", "lowest_setting")[0]
+    verify("led_otp", led_shutdown(board, 96, lowest), case="lowest_setting")
 
     board.chip.set_led_shutdown(120)
     board.chip.set_temperature_offset(OFFSET_CELSIUS)
@@ -145,8 +146,10 @@ def restarts(board):
     return lights(board)
 
 
-def die_shutdown(board, rate=DIE_RATE):
-    return board.thermal.ramp(168, {"off": lambda: not lights(board)}, rate)["off"]
+def die_shutdown(board, rate, lowest=None):
+    return board.thermal.ramp(168, {"off": lambda: not lights(board)}, rate, not_before={"off": lowest})[
+        "off"
+    ]
 
 
 @on_second_bank
@@ -155,11 +158,11 @@ def die_shutdown(board, rate=DIE_RATE):
 @pytest.mark.claim("otp_threshold", "otp_hysteresis")
 def test_a_hot_die_shuts_down(board, verify):
     """Heat it until it stops, then cool it while trying restarts; again, to see that it waits for one."""
-    board.thermal.approach(130)
-    off = die_shutdown(board)
+    off = die_shutdown(board, DIE_RATE, verify.limits("otp_threshold")[0])
     verify("otp_threshold", off.widened(DIE_HEATING_CELSIUS))
     verify_lit(board, verify, "otp_threshold", False, "LEDs lit when shut down")
-    on = board.thermal.ramp(100, {"on": lambda: restarts(board)}, DIE_RATE)["on"]
+    highest = {"on": off.value - (verify.limits("otp_hysteresis")[0] or 0.0)}
+    on = board.thermal.ramp(100, {"on": lambda: restarts(board)}, DIE_RATE, not_before=highest)["on"]
     verify("otp_hysteresis", (off - on).widened(DIE_HEATING_CELSIUS))
     loop = [(on.value - 10, 1), (off.value, 1), (off.value, 0), (on.value, 0), (on.value, 1)]
     verify.plot_lines(

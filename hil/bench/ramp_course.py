@@ -1,0 +1,44 @@
+"""Where a thermal ramp's setpoint goes: slowly where an event may come, and at once where none should."""
+
+import math
+from collections.abc import Iterable
+
+from hil.bench.die_lag import MOST_LAG_SECONDS, LaggingDie
+
+_MOST_SHORTFALL_CELSIUS = 2.5
+"""What happens this far short of a limit is beyond it, even with the sensor's error and the die's own heat."""
+_SHORTFALL_SHARE = 0.1
+"""Of a leap. The longer it is, the less is known of the die towards its end."""
+_ARRIVED_CELSIUS = 1.0
+_HEAD_START_SECONDS = 6.0
+"""A board follows its air some seconds late, so the setpoint starts that far ahead."""
+
+
+class RampCourse:
+    def __init__(self, origin: float, stop: float, rate: float, now: float) -> None:
+        self.direction = math.copysign(1.0, stop - origin)
+        self._stop = stop
+        self._rate = rate
+        self._from, self._since = origin, now
+        self._leaping = False
+
+    def setpoint(self, time: float) -> float:
+        travelled = 0.0 if self._leaping else self._rate * (time - self._since + _HEAD_START_SECONDS)
+        return self._from + self.direction * min(travelled, abs(self._stop - self._from))
+
+    def skip_to(self, expected: Iterable[float], now: float) -> None:
+        """`expected` has the earliest temperature of each event to come, or NaN where that is not known."""
+        here = self.setpoint(now)
+        ahead = [(each - here) * self.direction for each in (*expected, self._stop)]
+        if self._leaping or not all(each > _MOST_SHORTFALL_CELSIUS for each in ahead):
+            return
+        leap = min(ahead) - min(_SHORTFALL_SHARE * min(ahead), _MOST_SHORTFALL_CELSIUS)
+        self._from, self._leaping = here + self.direction * leap, True
+
+    def go_on(self, die: LaggingDie, now: float) -> None:
+        """A leap ends once the die lags no more than it would on the ramp."""
+        lag = MOST_LAG_SECONDS * self._rate
+        coolest, hottest = die.span
+        nearest = min(abs(coolest - self._from), abs(hottest - self._from))
+        if self._leaping and hottest - coolest <= lag and nearest <= max(lag, _ARRIVED_CELSIUS):
+            self._since, self._leaping = now, False
