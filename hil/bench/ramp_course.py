@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from hil.bench.die_lag import MOST_LAG_SECONDS, LaggingDie
 
 _MOST_SHORTFALL_CELSIUS = 2.5
-"""What happens this far short of a limit is beyond it, even with the sensor's error and the die's own heat."""
+"""What happens this far short of a limit is beyond it, even with the sensor's error and self-heating."""
 _SHORTFALL_SHARE = 0.1
 """Of a leap. The longer it is, the less is known of the die towards its end."""
 _ARRIVED_CELSIUS = 1.0
