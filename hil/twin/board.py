@@ -1,7 +1,8 @@
 """Builds the twin's nets from the board and rack files, with real parts inside their tolerance."""
 
 from hil.twin.loads import resistor
-from hil.twin.netlist import Drive, Netlist
+from hil.twin.netlist import Netlist
+from hil.twin.nets import Drive
 from hil.twin.part import Part
 from hil.twin.waves import Wave
 from hil.wiring.board import BoardFile, NetPair

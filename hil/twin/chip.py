@@ -6,16 +6,19 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from operator import itemgetter
 from typing import Any, ClassVar, NamedTuple
 
 from hil.twin.loads import Load, drawn, operating_point
-from hil.twin.netlist import Drive, Net, Netlist, mean_current
+from hil.twin.netlist import Netlist
+from hil.twin.nets import Drive, Net, mean_current, steady
 from hil.twin.part import Choice, Defect, Parameter, Part
 from hil.twin.waves import Wave
 
 ROOM_CELSIUS = 25.0
 TEMPERATURE = "temperature"
 """Stands among the pins given to `sense` when the board's temperature has moved."""
+_TIME = itemgetter(0)
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,13 @@ class ChipTwin:
         self._drawn = {name: part.draw(name, parameter) for name, parameter in self.parameters.items()}
         self._chosen = {name: part.choose(name, choice) for name, choice in self.choices.items()}
         self._watts: dict[str, dict[str, float]] = {}
+        self._heat_of = {pin: self._watts.setdefault(pin.rpartition(".")[0], {}) for pin in self.analog_pins}
         self._ratings = {pin: self._rating_of(pin) for pin in (*self.analog_pins, *self.logic_pins)}
+        self._drifts = {
+            name: (each.per_degc, each.per_volt)
+            for name, each in self.parameters.items()
+            if (each.per_volt or each.per_degc) and name not in part.overrides
+        }
 
     # What a subclass overrides.
 
@@ -106,11 +115,11 @@ class ChipTwin:
 
     def value(self, name: str) -> float:
         """A parameter at the present supply and temperature. One fixed by `--set` does not drift."""
-        parameter = self.parameters[name]
-        if not (parameter.per_volt or parameter.per_degc) or name in self.part.overrides:
+        if name not in self._drifts:
             return self._drawn[name]
-        drift = parameter.per_degc * (self.ambient - ROOM_CELSIUS)
-        return self._drawn[name] + drift + parameter.per_volt * (self.supply - self.nominal_supply)
+        per_degc, per_volt = self._drifts[name]
+        drift = per_degc * (self.ambient - ROOM_CELSIUS)
+        return self._drawn[name] + drift + per_volt * (self.supply - self.nominal_supply)
 
     def choice(self, name: str) -> Any:
         return self._chosen[name]
@@ -122,7 +131,7 @@ class ChipTwin:
 
     @property
     def supply(self) -> float:
-        return self.volts(self.analog_pins[0])
+        return self._net_of[self.analog_pins[0]].node.on
 
     def volts(self, pin: str, *, on: bool = True) -> float:
         """On a switching net: during the pulses, or with `on=False` between them."""
@@ -136,7 +145,7 @@ class ChipTwin:
             return 0.0
         # A drive that was set a moment ago has not yet moved its net.
         unsolved = net.node in self._netlist.stale and not net.node.rails
-        return drawn(net.drive.on, operating_point(tuple(net.node.loads(True))) if unsolved else net.node.on)
+        return drawn(net.drive.on, operating_point(net.node.loads(True)) if unsolved else net.node.on)
 
     def edge_seconds(self, pin: str) -> float:
         """The time constant that a logic pin's load gave its last edge."""
@@ -149,11 +158,14 @@ class ChipTwin:
 
     def drive(self, pin: str, load: Load | None, *, fed_from: str | None = None) -> None:
         """None is high impedance. Current pushed out of the pin is taken from the pin `fed_from`."""
-        self._netlist.set_drive(self._net_of[pin], Drive(load, load, None, fed_from) if load else None)
+        self._netlist.set_drive(self._net_of[pin], steady(load, fed_from) if load else None)
 
     def switch(self, pin: str, on: Load, off: Load, wave: Wave, *, fed_from: str | None = None) -> None:
         """Drive `on` during the wave's pulses and `off` between them."""
-        self._netlist.set_drive(self._net_of[pin], Drive(on, off, wave, fed_from))
+        net = self._net_of[pin]
+        old = net.drive
+        if old is None or (old.on, old.off, old.wave, old.fed_from) != (on, off, wave, fed_from):
+            self._netlist.set_drive(net, Drive(on, off, wave, fed_from))
 
     def die_temperature(self, device: str = "") -> float:
         return self.ambient + self.theta_ja * sum(self._watts.get(device, {}).values())
@@ -172,34 +184,34 @@ class ChipTwin:
 
     def fire_due_timer(self) -> None:
         """`next_timer` may belong to one that was cancelled, which costs only an idle call."""
-        due = [name for name, (time, _) in self.timers.items() if time <= self.now]
-        for name in due:
-            if name in self.timers and self.timers[name][0] <= self.now:
-                self.timers.pop(name)[1]()
-        self.next_timer = min((time for time, _ in self.timers.values()), default=math.inf)
+        timers, now = self.timers, self.now
+        for name in [name for name, (time, _) in timers.items() if time <= now]:
+            if name in timers and timers[name][0] <= now:
+                timers.pop(name)[1]()
+        self.next_timer = min(map(_TIME, timers.values()), default=math.inf)
 
     def book_heat(self, net: Net) -> None:
-        drive = net.drive
+        drive, node = net.drive, net.node
         feed = self.volts(drive.fed_from) if drive is not None and drive.fed_from else 0.0
-        watts = (net.node.on - feed) * mean_current(net)
-        self._watts.setdefault(net.name.rpartition(".")[0], {})[net.name] = abs(watts)
+        self._heat_of[net.name][net.name] = abs((node.on - feed) * mean_current(drive, node.on, node.off))
 
     def hottest_junction(self) -> float:
         return max(map(self.die_temperature, self._watts), default=self.ambient)
 
-    def overstress(self, pins: Iterable[str]) -> Iterable[tuple[str, str]]:
+    def note_overstress(self, pins: Iterable[str], damage: dict[str, str]) -> None:
+        """Add the first harm that each of these pins comes to."""
+        nets = self._net_of
         for pin in pins:
             if (rating := self._ratings[pin]) is None:
                 continue
-            node = self._net_of[pin].node
-            high = self._highest(rating)
-            if rating.low <= node.on <= high and node.off == node.on and rating.amps == math.inf:
-                continue
-            for volts in (node.on, node.off):
-                if not rating.low <= volts <= high and not self._raised_itself(pin, volts):
-                    yield pin, f"{pin} at {volts:.3g} V, outside {rating.low:g} to {high:.3g} V"
+            node = nets[pin].node
+            low, high = rating.low, rating.high + nets[rating.above].node.on if rating.above else rating.high
+            if not (low <= node.on <= high and low <= node.off <= high):
+                for volts in (node.on, node.off):
+                    if not low <= volts <= high and not self._raised_itself(pin, volts):
+                        damage.setdefault(pin, f"{pin} at {volts:.3g} V, outside {low:g} to {high:.3g} V")
             if rating.amps != math.inf and abs(self.amps(pin)) > rating.amps:
-                yield pin, f"{pin} at {abs(self.amps(pin)):.3g} A, above {rating.amps:g} A"
+                damage.setdefault(pin, f"{pin} at {abs(self.amps(pin)):.3g} A, above {rating.amps:g} A")
 
     def _raised_itself(self, pin: str, volts: float) -> bool:
         """An output that a bad part drives too high is for a suite to fail. The bench did no damage."""

@@ -12,7 +12,7 @@ from hil.twin.contacts import move_contacts
 from hil.twin.heat import Heat
 from hil.twin.loads import limited_current, limited_voltage, resistor
 from hil.twin.metering import steady_reading
-from hil.twin.netlist import Drive, Net, Node, Rail
+from hil.twin.nets import Net, Node, Rail, steady
 from hil.twin.part import Part
 from hil.twin.paths import Paths
 from hil.twin.slew import Slew
@@ -77,6 +77,9 @@ class Circuit:
     def _seat_chip(self) -> None:
         self.changes += 1
         self._analog = frozenset(self.chip.analog_pins)
+        self._logic_nets = [self.netlist[pin] for pin in self.chip.logic_pins]
+        for net in self.netlist.nets.values():
+            net.node.pins = None
         self.chip.now = self.clock.time
         self.chip.start()
         self.settle()
@@ -102,7 +105,7 @@ class Circuit:
                 load = limited_voltage(source.level, ohms, limit)
             else:
                 load = limited_current(source.level, limit)
-            self.netlist.set_drive(net, Drive(load, load))
+            self.netlist.set_drive(net, steady(load))
         self.settle()
 
     def _set_rail(self, net: Net, rail: Rail, source: Source | None) -> None:
@@ -124,7 +127,7 @@ class Circuit:
 
     def set_input_resistance(self, terminal: str, ohms: float) -> None:
         self.sync()
-        self.netlist.set_drive(self.netlist[terminal], Drive(resistor(ohms), resistor(ohms)))
+        self.netlist.set_drive(self.netlist[terminal], steady(resistor(ohms)))
         self.settle()
 
     def meter(self, terminal: str, seconds: float = 0.0) -> Metered:
@@ -140,12 +143,12 @@ class Circuit:
     def _sense(self, net: Net, start: float, end: float) -> Metered:
         source = self.sources.get(net.name)
         ohms = {"smu": self.paths.lead_ohms, "supply_smu": RAIL_LEAD_OHMS}.get(net.name, 0.0)
-        steady = steady_reading(net, source, ohms, start, end)
+        seen = steady_reading(net, source, ohms, start, end)
         if net.name == "dmm":
-            return steady._replace(volts=steady.volts + self._thermal_volts + self._ground_volts(net.node))
+            return seen._replace(volts=seen.volts + self._thermal_volts + self._ground_volts(net.node))
         if net.name == "smu" and source is not None:
-            return self.paths.as_seen(net.node, source, steady, (start + end) / 2)
-        return steady
+            return self.paths.as_seen(net.node, source, seen, (start + end) / 2)
+        return seen
 
     def _ground_volts(self, node: Node) -> float:
         """The chip's pins ride on its own ground, which the rails' current lifts."""
@@ -153,11 +156,6 @@ class Circuit:
             return 0.0
         amps = sum(rail.amps for rail in self.netlist.rails if rail.volts)
         return amps * _GROUND_SHARE * self.hookup.board.ground_ohms
-
-    def volts_now(self, net: Net) -> float:
-        """Part of the way, while a logic net's capacitance is still being charged."""
-        node = net.node
-        return node.on if node.slew is None else node.slew.at(self.clock.time)
 
     def is_slower_than(self, net: Net, seconds: float, driven_by: float) -> bool:
         """Whether an edge on this net may take longer. `driven_by` is in ohms, beside the board's pulls."""
@@ -249,45 +247,48 @@ class Circuit:
             self._show_chip(netlist.solve(), touched)
         if self.recordings:
             self._note_signals()
-        if not touched:
-            return
-        for pin, what in self.chip.overstress(touched):
-            self.overstress.setdefault(pin, what)
-        if not self._analog.isdisjoint(touched):
-            self._check_junction()
+        if touched:
+            self.chip.note_overstress(touched, self.overstress)
+            if not self._analog.isdisjoint(touched):
+                self._check_junction()
 
     def _show_chip(self, solved: Iterable[Node], touched: dict[str, None]) -> None:
         chip, level = self.chip, self.chip.level
         analog: dict[str, None] = {}
-        logic: list[str] = []
+        logic: list[Net] = []
         rail_solved = False
         for node in solved:
-            for net in node.nets:
-                if net.name in level:
-                    logic.append(net.name)
-                    if node.farads != 0:
-                        self._note_slew(node, net.before)
-                if net.name in self._analog:
-                    analog[net.name] = None
-                    chip.book_heat(net)
-                    rail_solved |= bool(node.rails)
+            logic_nets, analog_nets = node.pins or self._find_pins(node)
+            if logic_nets:
+                logic += logic_nets
+                if node.farads != 0:
+                    self._note_slew(node, logic_nets[0].before)
+            for net in analog_nets:
+                analog[net.name] = None
+                chip.book_heat(net)
+                rail_solved = rail_solved or bool(node.rails)
         if analog:
             chip.sense(analog)
             touched |= analog
         # Thresholds and ratings move with the rails, so then every logic pin counts as changed.
-        for pin in chip.logic_pins if rail_solved else logic:
+        for net in self._logic_nets if rail_solved else logic:
+            pin = net.name
             touched[pin] = None
-            falling, rising = chip.thresholds(pin)
-            threshold, net = falling if level[pin] else rising, self.netlist.nets[pin]
-            high = net.node.on > threshold
-            if high == level[pin]:
+            was_high = level[pin]
+            threshold = chip.thresholds(pin)[not was_high]
+            if (net.node.on > threshold) == was_high:
                 continue
             slew = net.node.slew
             if slew is not None and (wait := slew.reaches(threshold) - chip.now) > _NOTICEABLE_SECONDS:
                 chip.after(f"{pin} crosses", wait, partial(self._look_again, net))
             else:
-                level[pin] = high
-                chip.edge(pin, high)
+                level[pin] = not was_high
+                chip.edge(pin, not was_high)
+
+    def _find_pins(self, node: Node) -> tuple[list[Net], list[Net]]:
+        logic = [net for net in node.nets if net.name in self.chip.level]
+        node.pins = logic, [net for net in node.nets if net.name in self._analog]
+        return node.pins
 
     def _note_slew(self, node: Node, before: float) -> None:
         if self.paths.capacitance(node) and (node.slew is None or node.slew.goal != node.on):

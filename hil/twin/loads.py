@@ -4,7 +4,8 @@ A load is its corner points, in rising order, and continues straight beyond the 
 current never falls as the voltage rises, so each net has exactly one operating point.
 """
 
-from functools import lru_cache
+import math
+from collections.abc import Collection
 
 Load = tuple[tuple[float, float], ...]
 
@@ -51,29 +52,39 @@ def diode(forward: float, ohms: float, far_end: float, *, at_anode: bool) -> Loa
 
 def drawn(load: Load, volts: float) -> float:
     """The current into the load."""
-    v0, i0 = load[0]
-    v1, i1 = load[1]
-    for v2, i2 in load[2:]:
-        if volts <= v1:
-            break
-        v0, i0, v1, i1 = v1, i1, v2, i2
+    at, last = 1, len(load) - 1
+    while at < last and volts > load[at][0]:
+        at += 1
+    (v0, i0), (v1, i1) = load[at - 1], load[at]
     return i0 + (i1 - i0) * (volts - v0) / (v1 - v0)
 
 
-@lru_cache(maxsize=16384)
-def operating_point(loads: tuple[Load, ...]) -> float:
-    """The voltage at which the currents balance."""
-
-    def total(volts: float) -> float:
-        return sum([drawn(load, volts) for load in loads]) + _INSULATION_SIEMENS * volts
-
-    corners = sorted({-1e3, 0.0, 1e3, *[volts for load in loads for volts, _ in load]})
-    low, high = 0, len(corners) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        if total(corners[middle]) < 0:
-            low = middle
+def operating_point(loads: Collection[Load], near: float = 0.0) -> float:
+    """The voltage at which the currents balance. It is sought from `near`, one straight piece at a time."""
+    volts, direction = near, 0
+    while True:
+        siemens, at_zero, low, high = _INSULATION_SIEMENS, 0.0, -math.inf, math.inf
+        for load in loads:
+            at, last = 1, len(load) - 1
+            while at < last and volts > load[at][0]:
+                at += 1
+            (v0, i0), (v1, i1) = load[at - 1], load[at]
+            if at > 1 and v0 > low:
+                low = v0
+            if at < last and v1 < high:
+                high = v1
+            slope = (i1 - i0) / (v1 - v0)
+            siemens += slope
+            at_zero += i0 - slope * v0
+        goal = -at_zero / siemens
+        if low <= goal <= high:
+            return goal + 0.0
+        # Only rounding can turn the search back, when the answer is the corner itself.
+        if goal > high:
+            if direction < 0:
+                return high
+            volts, direction = math.nextafter(high, math.inf), 1
         else:
-            high = middle
-    below, above = total(corners[low]), total(corners[high])
-    return corners[high] - (corners[high] - corners[low]) * above / (above - below)
+            if direction > 0 or not goal < low:
+                return low
+            volts, direction = low, -1

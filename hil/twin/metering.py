@@ -1,7 +1,7 @@
 """What an instrument senses on a net that has come to rest."""
 
 from hil.twin.loads import drawn
-from hil.twin.netlist import Net
+from hil.twin.nets import Net
 from hil.twin.terminals import Metered, Source
 
 

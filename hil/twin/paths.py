@@ -10,7 +10,7 @@ from collections.abc import Collection
 
 from hil.twin.bench_values import BenchValues
 from hil.twin.loads import drawn
-from hil.twin.netlist import Node
+from hil.twin.nets import Node
 from hil.twin.terminals import Metered, Source
 from hil.wiring.hookup import Hookup
 

@@ -1,13 +1,13 @@
 """An adapter port's pins on the circuit, through the board's level shifter if it has one."""
 
 import math
-from functools import partial
+from functools import cache, partial
 
 from hil.twin.chip import Burst
 from hil.twin.circuit import Circuit
 from hil.twin.delay_lines import Delay, DelayLine
 from hil.twin.loads import resistor
-from hil.twin.netlist import Drive, Net, Node
+from hil.twin.nets import Drive, Net, Node, steady
 from hil.wiring.board import BoardFile
 
 _OUTPUT_OHMS = 40.0
@@ -16,8 +16,10 @@ _ADAPTER_VOLTS = 3.3
 _CLOCK, _DATA_OUT, _DATA_IN = 0, 1, 2
 
 
-def _steady(ohms: float, volts: float, fed_from: str | None = None) -> Drive:
-    return Drive(resistor(ohms, volts), resistor(ohms, volts), None, fed_from)
+@cache
+def _bits_of(mask: int, clock_last: int) -> list[int]:
+    bits = [bit for bit in range(mask.bit_length()) if mask >> bit & 1]
+    return [*bits[1:], _CLOCK] if clock_last and bits[0] == _CLOCK else bits
 
 
 def nets_near(node: Node) -> list[Net]:
@@ -44,9 +46,9 @@ class CircuitPort:
         self._levels = self._outputs = 0
         self._pins: dict[tuple[float, int], list[str | None]] = {}
         self._pins_at = -1
-        self._low = _steady(_OUTPUT_OHMS, 0.0)
+        self._low = steady(resistor(_OUTPUT_OHMS))
         shifted = self._shifter_rail = board.adapter.level
-        self._released = None if shifted else _steady(_PULL_UP_OHMS, _ADAPTER_VOLTS)
+        self._released = None if shifted else steady(resistor(_PULL_UP_OHMS, _ADAPTER_VOLTS))
         self._swing_to(0.0 if shifted else _ADAPTER_VOLTS)
         if shifted:
             circuit.netlist[shifted].node.rails[0].followers.append(self._swing_to)
@@ -54,7 +56,7 @@ class CircuitPort:
 
     def _swing_to(self, volts: float) -> None:
         self._volts = volts
-        self._high = _steady(_OUTPUT_OHMS, volts, self._shifter_rail)
+        self._high = steady(resistor(_OUTPUT_OHMS, volts), self._shifter_rail)
         for bit in self._nets:
             self._apply(bit)
 
@@ -76,30 +78,29 @@ class CircuitPort:
         chip.after(f"delay line at {chip.now}", delay.seconds, show)
 
     def drive(self, levels: int, outputs: int) -> None:
-        changed = ((levels ^ self._levels) & outputs | outputs ^ self._outputs) & ~self._unwired
+        changed = (levels ^ self._levels) & outputs | outputs ^ self._outputs
         self._levels, self._outputs = levels, outputs
-        self._line.follow(levels & outputs)
-        if not changed:
+        if changed & self._line.controls:
+            self._line.follow(levels & outputs)
+        if not (changed := changed & ~self._unwired):
             return
-        self._circuit.sync()
-        single = not changed & changed - 1
-        bits = [changed.bit_length() - 1] if single else [bit for bit in self._nets if changed >> bit & 1]
+        circuit, delay = self._circuit, self._line.delay
+        circuit.sync()
         # Pins that change together reach the chip so that data moves while the clock is low.
-        if bits[0] == _CLOCK and (levels & 1 or not outputs & 1):
-            bits.append(bits.pop(0))
-        for bit in bits:
-            if (delay := self._line.delay) and delay.bit == bit:
+        for bit in _bits_of(changed, (levels | ~outputs) & 1):
+            if delay and delay.bit == bit:
                 self._apply_late(delay)
             else:
-                self._apply(bit)
-        self._circuit.settle()
+                circuit.netlist.set_drive(self._nets[bit], self._drive_of(bit))
+        circuit.settle()
 
     def sample(self) -> int:
         self._circuit.sync()
-        threshold = max(self._volts, 1.0) / 2
+        threshold, now = max(self._volts, 1.0) / 2, self._circuit.clock.time
         levels = (self._levels | ~self._outputs) & self._unwired
         for bit, net in self._nets.items():
-            if self._circuit.volts_now(net) > threshold:
+            # Part of the way, while the net's capacitance is still being charged.
+            if (net.node.on if net.node.slew is None else net.node.slew.at(now)) > threshold:
                 levels |= 1 << bit
         return self._line.with_echo(levels)
 
@@ -125,7 +126,8 @@ class CircuitPort:
         if sending and _DATA_OUT in self._nets:
             self._levels = self._levels & ~(1 << _DATA_OUT) | (bits & 1) << _DATA_OUT
             self._apply(_DATA_OUT)
-        circuit.settle()
+        if circuit.netlist.stale:
+            circuit.settle()
         # With no chip pin on it, the input just stays where the board holds it.
         return seen if read else ((1 << count) - 1) * (self.sample() >> _DATA_IN & 1)
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hil.twin.netlist import Netlist, Rail
+from hil.twin.netlist import Netlist
+from hil.twin.nets import Rail
 from hil.twin.slew import Slew
 
 RAIL_LEAD_OHMS = 0.2

@@ -6,7 +6,7 @@ from hil.twin.chip import ChipTwin
 from hil.twin.chips.lds81x1.registers import OPEN, SHORTED, Registers
 from hil.twin.chips.lds81x1.sources import Sources
 from hil.twin.loads import operating_point
-from hil.twin.netlist import Net
+from hil.twin.nets import Net
 
 _TEST_AMPS = 1e-3
 _OPEN_HEADROOM = 0.05

@@ -8,7 +8,7 @@ from hil.twin.chips.lds81x1.diagnostics import Diagnostics
 from hil.twin.chips.lds81x1.dimming import Dimming
 from hil.twin.chips.lds81x1.led_sense import LedSense
 from hil.twin.chips.lds81x1.sources import STEP_AMPS, Sources
-from hil.twin.netlist import Net
+from hil.twin.nets import Net
 from hil.twin.waves import Wave
 
 _RAMP_STEPS = 8
