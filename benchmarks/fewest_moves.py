@@ -30,7 +30,7 @@ def pytest_configure() -> None:
             ]
             for channel in channels:
                 output = _OUTPUT_SECONDS if on_smu == [channel] else 0.0
-                _used[channel] = max(_used.get(channel, 0.0), 2 * switch._seconds(channel) + output)
+                _used[channel] = max(_used.get(channel, 0.0), 2 * switch._relays[channel] + output)
         move(switch, channels, closed)
 
     Keysight34980A._move = noting

@@ -136,17 +136,16 @@ class Router:
 
     def find_route(self, terminal: str, net: str) -> Route | None:
         """On the board, whether or not this rack can make it."""
-        ends = ((terminal, net), (net, terminal))
-        if any(link in ends for link in self._board.wires):
+        if (terminal, net) in self._board.wires or (net, terminal) in self._board.wires:
             return ()
-        for name, relay in self._board.relays.items():
-            if relay.joins in ends:
-                return (name,)
-            if relay.breaks in ends and name not in self.made:
+        for far, relay, when_actuated in self._board.contacts_on.get(terminal, ()):
+            if far == net and when_actuated:
+                return (relay,)
+            if far == net and relay and relay not in self.made:
                 return ()
         if lead(terminal, net) in self._hookup.leads:
             return (lead(terminal, net),)
-        return () if net in self._board.joined_to(terminal, self.made & self._board.relays.keys()) else None
+        return () if net in self._board.joined_to(terminal, self.made) else None
 
     def scope_routes(self, nets: Sequence[str]) -> dict[int, Route]:
         """A scope channel for each net, in order: with the fewest hands, and then off the slow matrix."""

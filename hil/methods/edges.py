@@ -15,6 +15,7 @@ from hil.methods.stretches import BRIEF, LASTING, Flags, Indices, Runs, Stretche
 Times = NDArray[np.float64]
 
 _MOST_OF_THE_WAY = 0.8
+_AROUND = np.arange(-1, 3)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +58,21 @@ def find_edges(trace: Trace, volts: float) -> Edges:
     if headroom <= noise.margin + noise.sigma or _only_peaks_of_noise(clear):
         return _no_edges(too_close)
 
-    kept = ~(stretches.ringing | stretches.spikes)
-    states, blips = sides.only(kept), stretches.blips[kept]
-    turns = states.high[1:] != states.high[:-1]
-    before, after = states.only(np.append(turns, False)), states.only(np.append(False, turns))
+    states, blips, spike_samples = sides, stretches.blips, 0
+    if (left_out := stretches.ringing | stretches.spikes).any():
+        states, blips = sides.only(~left_out), blips[~left_out]
+        spike_samples = stretches.lengths[stretches.spikes & ~stretches.ringing].sum()
+    turns = (states.high[1:] != states.high[:-1]).nonzero()[0]
+    before, after = states.only(turns), states.only(turns + 1)
     earliest, latest = _bounds(stretches, before, after, volts, _doubt(trace, noise))
-    odd = (sides.lengths <= BRIEF) | stretches.off_level
+    odd = (stretches.lengths <= BRIEF) | stretches.off_level
     return Edges(
         trace.start + trace.interval * (earliest + latest) / 2,
         trace.interval * (latest - earliest) / 2,
         after.high,
         (blips[1:] | blips[:-1])[turns],
         untidy=bool(odd[1:-1].any()) or headroom < 2 * noise.margin or _lingers(clear),
-        spike_seconds=trace.interval * float(sides.lengths[stretches.spikes & ~stretches.ringing].sum()),
+        spike_seconds=trace.interval * float(spike_samples),
     )
 
 
@@ -103,13 +106,13 @@ def interpolate(samples: Samples, at: Indices, level: Samples | float) -> tuple[
     Where the samples around lie on a straight line, the two are one. The more it bends, the less the
     samples say, and a step from one sample to the next may be anywhere between them.
     """
-    around = samples[np.clip(at[:, None] + np.arange(-1, 3), 0, len(samples) - 1)].astype(np.float64)
-    earlier, rise, later = np.diff(around).T
+    around = samples.take(at + _AROUND, mode="clip").astype(np.float64)
+    earlier, rise, later = around[1:] - around[:-1]
     level_ground = rise == 0
-    rise = np.where(level_ground, 1.0, rise)
-    share = np.clip((level - around[:, 1]) / rise, 0, 1)
+    rise += level_ground
+    share = np.minimum(np.maximum((level - around[1]) / rise, 0.0), 1.0)
     bend = np.maximum(np.abs(earlier / rise - 1), np.abs(later / rise - 1))
-    bend = np.where(level_ground, 1.0, np.minimum(2 * bend, 1.0))
+    bend = np.maximum(np.minimum(2 * bend, 1.0), level_ground)
     return at + share * (1 - bend), at + share + (1 - share) * bend
 
 
@@ -120,15 +123,16 @@ def _no_edges(unclear: str) -> Edges:
 
 def _lingers(clear: Runs) -> bool:
     """Whether the trace ever waits at the threshold and goes back, as a pulse lost in the noise would."""
-    waits = clear.firsts[1:] - clear.lasts[:-1] - 1
-    return bool((waits[clear.high[1:] == clear.high[:-1]] > BRIEF).any())
+    waits_long = clear.firsts[1:] - clear.lasts[:-1] > BRIEF + 1
+    return bool((waits_long & (clear.high[1:] == clear.high[:-1])).any())
 
 
 def _only_peaks_of_noise(clear: Runs) -> bool:
     """Whether the trace waits long at the threshold, and is never on one side for more than a moment."""
-    waits_long = (clear.firsts[1:] - clear.lasts[:-1]).max() > LASTING
+    if (clear.firsts[1:] - clear.lasts[:-1]).max() <= LASTING:
+        return False
     stays = clear.high[clear.lengths > BRIEF]
-    return bool(waits_long and (stays.all() or not stays.any()))
+    return bool(stays.all() or not stays.any())
 
 
 def _doubt(trace: Trace, noise: Noise) -> float:
@@ -147,15 +151,17 @@ def _bounds(
     sure = runs_outside(samples, floor, ceiling)
     left, arrived = before.lasts, after.firsts
     # A brief run may be a spike, so it serves only a stretch that has no longer one.
-    for runs in (sure, sure.only(sure.lengths > BRIEF)):
+    lasting = sure.lengths > BRIEF
+    for runs in (sure,) if lasting.all() else (sure, sure.only(lasting)):
         if len(runs.high):
-            last = runs.lasts[np.maximum(np.searchsorted(runs.lasts, before.lasts, "right") - 1, 0)]
-            first = runs.firsts[np.minimum(np.searchsorted(runs.firsts, after.firsts), len(runs.high) - 1)]
+            last = runs.lasts.take(runs.lasts.searchsorted(before.lasts, "right") - 1, mode="clip")
+            first = runs.firsts.take(runs.firsts.searchsorted(after.firsts), mode="clip")
             left = np.where((before.firsts <= last) & (last <= before.lasts), last, left)
             arrived = np.where((after.firsts <= first) & (first <= after.lasts), first, arrived)
     rising = after.high
-    earliest, _ = interpolate(samples, left, np.where(rising, floor, ceiling))
-    _, latest = interpolate(samples, arrived - 1, np.where(rising, ceiling, floor))
+    crossed = np.where(np.concatenate((rising, ~rising)), floor, ceiling)
+    earliest, latest = interpolate(samples, np.concatenate((left, arrived - 1)), crossed)
+    earliest, latest = earliest[: len(left)], latest[len(left) :]
     # A spike on the edge itself hides it. No passive circuit overshoots by more than its swing.
     backwards = np.where(rising, low - samples[left], samples[left] - high) > swing / 4 + stretches.margin
     beyond = np.where(rising, samples[arrived] - high, low - samples[arrived]) > swing + stretches.margin

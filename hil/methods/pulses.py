@@ -41,7 +41,7 @@ class Pulses:
         return self._total(pulses)
 
     def _total(self, pulses: int) -> Reading:
-        total = np.sum(self.ends[:pulses] - self.starts[:pulses])
+        total = (self.ends[:pulses] - self.starts[:pulses]).sum()
         return timed(self.trace, total, 2 * pulses * self.edge_uncertainty)
 
     def period(self, group: int = 1) -> Reading:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +35,7 @@ class Runs(NamedTuple):
     def lengths(self) -> Indices:
         return self.lasts - self.firsts + 1
 
-    def only(self, chosen: Flags) -> Runs:
+    def only(self, chosen: Flags | Indices) -> Runs:
         return Runs(self.firsts[chosen], self.lasts[chosen], self.high[chosen])
 
     def joined(self) -> Runs:
@@ -45,6 +43,8 @@ class Runs(NamedTuple):
         if len(self.high) == 0:
             return self
         turns = self.high[1:] != self.high[:-1]
+        if turns.all():
+            return self
         opening, closing = np.append(True, turns), np.append(turns, True)
         return Runs(self.firsts[opening], self.lasts[closing], self.high[opening])
 
@@ -52,78 +52,73 @@ class Runs(NamedTuple):
 def runs_outside(volts: Samples, low: float, high: float) -> Runs:
     """Each run of samples below `low` or above `high`."""
     side = (volts > high).view(np.int8) - (volts < low).view(np.int8)
-    changes = np.flatnonzero(side[1:] != side[:-1])
-    firsts, lasts = np.append(0, changes + 1), np.append(changes, len(side) - 1)
-    return Runs(firsts, lasts, side[firsts] > 0).only(side[firsts] != 0)
+    bounds = np.concatenate(((0,), (side[1:] != side[:-1]).nonzero()[0] + 1, (len(side),)))
+    sides = side[bounds[:-1]]
+    outside = sides.nonzero()[0]
+    return Runs(bounds[outside], bounds[outside + 1] - 1, sides[outside] > 0)
 
 
-@dataclass(frozen=True, eq=False)
 class Stretches:
     """The trace between one crossing and the next. There are at least two, and they alternate."""
 
-    volts: Samples
-    runs: Runs
-    margin: float
-    """Of the noise."""
-
-    @cached_property
-    def levels(self) -> tuple[float, float]:
+    def __init__(self, volts: Samples, runs: Runs, margin: float) -> None:
+        self.volts = volts
+        self.runs = runs
+        self.lengths = runs.lengths
+        self.margin = margin
+        """Of the noise."""
+        lows = int(runs.high[0])
+        self.levels = low, high = self._median_of_longest(lows), self._median_of_longest(1 - lows)
         """The low and the high state: the median of each side's longest stretch."""
-        low, high = (self._median_of_longest(self.runs.only(self.runs.high == side)) for side in (0, 1))
-        return low, high
-
-    @property
-    def swing(self) -> float:
-        return self.levels[1] - self.levels[0]
-
-    @cached_property
-    def excess(self) -> Samples:
+        self.swing = high - low
+        tops, bottoms = np.maximum.reduceat(volts, runs.firsts), np.minimum.reduceat(volts, runs.firsts)
+        self.excess: Samples = np.where(runs.high, tops - high, low - bottoms)
         """How far each goes past its own state's level. One that falls short has less than none."""
-        firsts, (low, high) = self.runs.firsts, self.levels
-        tops, bottoms = np.maximum.reduceat(self.volts, firsts), np.minimum.reduceat(self.volts, firsts)
-        return np.where(self.runs.high, tops - high, low - bottoms)
+        self.off_level = self._off_level()
+        self.ringing = self._ringing()
+        self.blips = self.spikes = self._blips()
+        if self.blips.any():
+            # Blips that miss their state's level. Where others land on it, all may be real pulses.
+            self.spikes = self.blips & self.off_level & (self._landed(self.blips) < 2)
 
-    @cached_property
-    def off_level(self) -> Flags:
+    def _off_level(self) -> Flags:
         """Those that neither peak nor end at their state's level."""
         ends = self.volts[self.runs.lasts] - np.where(self.runs.high, *self.levels[::-1])
         off: Flags = np.minimum(np.abs(self.excess), np.abs(ends)) > max(_AT_LEVEL * self.swing, self.margin)
         return off
 
-    @cached_property
-    def ringing(self) -> Flags:
+    def _ringing(self) -> Flags:
         """Those that fall short, just after an overshoot at least as large as they are."""
-        excess, lengths = self.excess, self.runs.lengths
+        excess, lengths = self.excess, self.lengths
+        ringing = np.zeros(len(lengths), np.bool_)
         # Samples miss the very top of the overshoot.
-        fades = self.swing + excess[1:] < 1.5 * excess[:-1]
-        soon = lengths[:-1] <= _LONGEST_OVERSHOOT * lengths[1:]
-        return np.append(False, (excess[1:] < 0) & fades & soon)
+        if (fades := self.swing + excess[1:] < 1.5 * excess[:-1]).any():
+            ringing[1:] = (excess[1:] < 0) & fades & (lengths[:-1] <= _LONGEST_OVERSHOOT * lengths[1:])
+        return ringing
 
-    @cached_property
-    def blips(self) -> Flags:
+    def _blips(self) -> Flags:
         """Brief ones beside a lasting one, in a trace that elsewhere stays on their side."""
-        lengths, high = self.runs.lengths, self.runs.high
+        lengths, high = self.lengths, self.runs.high
+        brief: Flags = lengths <= BRIEF
+        if not brief.any():
+            return brief
         lasting = lengths >= LASTING
         stays = np.where(high, lasting[high].any(), lasting[~high].any())
         # The trace's ends cut stretches short.
         lasting[[0, -1]] = True
         beside = np.append(False, lasting[:-1]) | np.append(lasting[1:], False)
-        blips: Flags = (lengths <= BRIEF) & beside & stays
+        blips: Flags = brief & beside & stays
         blips[[0, -1]] &= self.excess[[0, -1]] > _AT_LEVEL * self.swing + self.margin
         return blips & (self._landed(blips) < _PATTERN)
-
-    @cached_property
-    def spikes(self) -> Flags:
-        """Blips that miss their state's level. Where others land on it, all may be real pulses."""
-        return self.blips & self.off_level & (self._landed(self.blips) < 2)
 
     def _landed(self, blips: Flags) -> Indices:
         """For each stretch, how many blips of its side land on the level."""
         landed = self.runs.high[blips & ~self.off_level]
         return np.where(self.runs.high, np.count_nonzero(landed), np.count_nonzero(~landed))
 
-    def _median_of_longest(self, runs: Runs) -> float:
-        longest = runs.lengths.argmax()
-        samples = self.volts[runs.firsts[longest] : runs.lasts[longest] + 1]
+    def _median_of_longest(self, first: int) -> float:
+        """Of every second stretch, from this one."""
+        longest = first + 2 * int(self.lengths[first::2].argmax())
+        samples = self.volts[self.runs.firsts[longest] : self.runs.lasts[longest] + 1]
         some = np.sort(samples[:: len(samples) // 256 + 1])
         return float(some[len(some) // 2])

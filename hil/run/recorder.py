@@ -12,7 +12,7 @@ from hil.results.run_journal import RunJournal
 from hil.run.folder import check_unused, file_name, make_folder
 from hil.run.options import RunOptions
 
-_SHARE_FOR_JUNIT, _SECONDS_FOR_JUNIT = 0.02, 0.05
+_SHARE_FOR_JUNIT, _SECONDS_FOR_JUNIT = 0.004, 0.05
 """On a twin, keeping junit.xml up to date may take this share of the run's time, and this much more."""
 
 

@@ -78,11 +78,14 @@ def map_plot(
 
 def envelope(trace: Trace) -> list[tuple[float, float]]:
     """The lowest and highest sample of each stretch, in the order in which they came."""
+    import numpy as np
+
     stride = max(1, 2 * len(trace.volts) // _MOST_TRACE_POINTS)
     stretches = trace.volts[: len(trace.volts) // stride * stride].reshape(-1, stride)
-    extremes = zip(stretches.argmin(axis=1), stretches.argmax(axis=1), strict=True)
-    picked = sorted({row * stride + int(column) for row, pair in enumerate(extremes) for column in pair})
-    return [(trace.start + index * trace.interval, round(float(trace.volts[index]), 4)) for index in picked]
+    starts = np.arange(len(stretches)) * stride
+    picked = np.union1d(starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1))
+    times, volts = trace.start + picked * trace.interval, trace.volts[picked].astype(np.float64).round(4)
+    return list(zip(times.tolist(), volts.tolist(), strict=True))
 
 
 def _plain(value: Value) -> float:

@@ -10,7 +10,7 @@ from operator import itemgetter
 from typing import Any, ClassVar, NamedTuple
 
 from hil.twin.loads import Load, drawn, operating_point
-from hil.twin.netlist import Netlist
+from hil.twin.netlist import GROUND, Netlist
 from hil.twin.nets import Drive, Net, mean_current, steady
 from hil.twin.part import Choice, Defect, Parameter, Part
 from hil.twin.waves import Wave
@@ -76,6 +76,7 @@ class ChipTwin:
         self.timers: dict[str, tuple[float, Callable[[], None]]] = {}
         self.next_timer = math.inf
         self._netlist, self._net_of = netlist, netlist.nets
+        self._supply_net = netlist[self.analog_pins[0] if self.analog_pins else GROUND]
         self._drawn = {name: part.draw(name, parameter) for name, parameter in self.parameters.items()}
         self._chosen = {name: part.choose(name, choice) for name, choice in self.choices.items()}
         self._watts: dict[str, dict[str, float]] = {}
@@ -119,7 +120,7 @@ class ChipTwin:
             return self._drawn[name]
         per_degc, per_volt = self._drifts[name]
         drift = per_degc * (self.ambient - ROOM_CELSIUS)
-        return self._drawn[name] + drift + per_volt * (self.supply - self.nominal_supply)
+        return self._drawn[name] + drift + per_volt * (self._supply_net.node.on - self.nominal_supply)
 
     def choice(self, name: str) -> Any:
         return self._chosen[name]
@@ -131,7 +132,7 @@ class ChipTwin:
 
     @property
     def supply(self) -> float:
-        return self._net_of[self.analog_pins[0]].node.on
+        return self._supply_net.node.on
 
     def volts(self, pin: str, *, on: bool = True) -> float:
         """On a switching net: during the pulses, or with `on=False` between them."""
@@ -158,7 +159,9 @@ class ChipTwin:
 
     def drive(self, pin: str, load: Load | None, *, fed_from: str | None = None) -> None:
         """None is high impedance. Current pushed out of the pin is taken from the pin `fed_from`."""
-        self._netlist.set_drive(self._net_of[pin], steady(load, fed_from) if load else None)
+        net, drive = self._net_of[pin], steady(load, fed_from) if load else None
+        if drive is not net.drive:
+            self._netlist.set_drive(net, drive)
 
     def switch(self, pin: str, on: Load, off: Load, wave: Wave, *, fed_from: str | None = None) -> None:
         """Drive `on` during the wave's pulses and `off` between them."""

@@ -1,7 +1,7 @@
 """The board as one circuit in time: supplies, relays, parts, the chip and its temperature share state."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from hil.core.clock import VirtualClock
@@ -54,6 +54,8 @@ class Circuit:
         self.made: set[str] = set()
         self.changes = 0
         """Goes up whenever a contact, a source, a recording or the chip itself changes."""
+        self.put_off: Callable[[], None] | None = None
+        """What the adapter has done and the circuit has yet to be shown, which comes before anything else."""
         self._switched = {way.channel: name for name, way in self.hookup.ways.items() if way.channel}
         values = BenchValues.of(part)
         self.paths = Paths(self.hookup, values, self.made)
@@ -179,10 +181,7 @@ class Circuit:
         move_contacts(self, name, closed)
 
     def capacitance(self, terminal: str) -> float:
-        nets = {net.name for net in self.netlist[terminal].node.nets}
-        return sum(
-            each.farads for each in self.hookup.board.parts.values() if not nets.isdisjoint(each.between)
-        )
+        return self.hookup.board.farads_on({net.name for net in self.netlist[terminal].node.nets})
 
     def record(self, terminals: Iterable[str]) -> None:
         self.sync()
@@ -205,31 +204,43 @@ class Circuit:
 
     def sync(self, least_volts: float = _NOTICEABLE_VOLTS) -> None:
         """Live through the time that the clock has moved on by."""
-        chip, end, supplies = self.chip, self.clock.time, self._supplies
+        if self.put_off is not None:
+            self.put_off()
+        self.live_until(self.clock.time, least_volts)
+
+    def live_until(self, end: float, least_volts: float = _NOTICEABLE_VOLTS) -> None:
+        chip, supplies = self.chip, self._supplies
         if chip.next_timer > end and self._heat.steady and not supplies.moving:
-            chip.now = end
+            if end > chip.now:
+                chip.now = end
             return
-        waking = supplies.milestones(self._chip_rail, chip.now, end - 1e-3) if self._chip_rail else []
-        # The chip learns of a new temperature a little early, so that its short filters have run out.
-        for stop in (*waking, end - 1e-3, end):
-            while chip.next_timer <= stop:
-                self._live(chip.next_timer)
-                chip.fire_due_timer()
-                self.settle()
-            self._live(stop)
+        if (early := end - 1e-3) > chip.now:
+            waking = supplies.milestones(self._chip_rail, chip.now, early) if self._chip_rail else []
+            # The chip learns of a new temperature a little early, so that its short filters have run out.
+            for stop in (*waking, early):
+                self._run_until(stop)
+        self._run_until(end)
         if supplies.moving and least_volts < _NOTICEABLE_VOLTS:
             supplies.follow(end, least_volts)
+
+    def _run_until(self, end: float) -> None:
+        chip = self.chip
+        while chip.next_timer <= end:
+            self._live(chip.next_timer)
+            chip.fire_due_timer()
+            self.settle()
+        self._live(end)
 
     def _live(self, until: float) -> None:
         chip, heat = self.chip, self._heat
         if until <= chip.now:
             return
-        heat.live(until - chip.now)
+        if not heat.steady:
+            heat.live(until - chip.now)
         chip.now = until
         if self._supplies.moving:
             self._supplies.follow(until, _NOTICEABLE_VOLTS)
-        moved = abs(heat.die - chip.ambient)
-        if moved >= _NOTICEABLE_CELSIUS or (moved and heat.steady):
+        if (moved := heat.die - chip.ambient) and (heat.steady or abs(moved) >= _NOTICEABLE_CELSIUS):
             chip.ambient = heat.die
             chip.sense((TEMPERATURE,))
             self.settle()

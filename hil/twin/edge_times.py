@@ -16,7 +16,7 @@ class EdgeTimes:
 
     def __init__(self, chip: ChipTwin, group: str) -> None:
         self._chip = chip
-        self._group = group
+        self._prefix = f"{group}."
         self._last: dict[str, float] = {}
 
     def note(self, event: str, ahead: float = 0.0) -> None:
@@ -31,8 +31,10 @@ class EdgeTimes:
         return self._chip.now - self._last.get(event, -math.inf)
 
     def needs(self, name: str) -> float:
-        return self._chip.value(f"{self._group}.{name}")
+        return self._chip.value(self._prefix + name)
 
     def too_soon(self, name: str, event: str) -> bool:
         """Whether less time has passed since the event than the part needs."""
-        return event in self._last and self.since(event) < self.needs(name) - _ROUNDING_SECONDS
+        if event not in self._last:
+            return False
+        return self._chip.now - self._last[event] < self.needs(name) - _ROUNDING_SECONDS

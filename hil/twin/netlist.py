@@ -87,7 +87,7 @@ class Netlist:
             for other in net.links:
                 if other not in nets:
                     nets.append(other)
-        node, stale = Node(nets), self.stale
+        node, stale, layout = Node(nets), self.stale, self._rail_layout
         for net in nets:
             old = net.node
             stale.pop(old, None)
@@ -100,7 +100,9 @@ class Netlist:
         stale[node] = None
         for branch in node.branches:
             far = branch.far.node
-            far.neighbours = stale[far] = None
+            far.neighbours = None
+            if layout != self._rail_layout or not far.rails:
+                stale[far] = None
 
     def _move(self, rail: Rail, volts: float) -> None:
         rail.volts = volts
@@ -126,6 +128,7 @@ class Netlist:
     def _relax(self, solved: dict[Node, None]) -> None:
         """Every edge on a bus comes through here, so it makes few calls."""
         stale, passes = self.stale, 0
+        solution: Solution | None
         while stale and (passes := passes + 1) <= _MOST_PASSES:
             for node in [*stale]:
                 del stale[node]
@@ -135,16 +138,16 @@ class Netlist:
                     solution = self._solution(node, every, to_rails)
                 else:
                     key = (self._rail_layout, *map(_DRIVE, node.nets), *map(_STATE, every))
-                    if key not in known:
+                    if (solution := known.get(key)) is None:
                         if len(known) > _MOST_KNOWN:
                             known.clear()
-                        known[key] = self._solution(node, every, to_rails)
-                    solution = known[key]
+                        solution = known[key] = self._solution(node, every, to_rails)
                 on, off, wave, switcher, taken = solution
                 if moved and (
                     abs(node.on - on) + abs(node.off - off) > _CONVERGED_VOLTS or wave is not node.wave
                 ):
-                    stale |= dict.fromkeys(moved)
+                    for far in moved:
+                        stale[far] = None
                 node.on, node.off, node.wave, node.switcher = on, off, wave, switcher
                 node.state = on if wave is None else (on, off, switcher)
                 if taken is not node.taken:

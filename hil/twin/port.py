@@ -1,6 +1,7 @@
 """An adapter port's pins on the circuit, through the board's level shifter if it has one."""
 
 import math
+from collections.abc import Sequence
 from functools import cache, partial
 
 from hil.twin.chip import Burst
@@ -14,6 +15,7 @@ _OUTPUT_OHMS = 40.0
 _PULL_UP_OHMS = 75e3
 _ADAPTER_VOLTS = 3.3
 _CLOCK, _DATA_OUT, _DATA_IN = 0, 1, 2
+_NO_PINS = (None, None, None)
 
 
 @cache
@@ -44,8 +46,9 @@ class CircuitPort:
         }
         self._unwired = 0xFFFF & ~sum(1 << bit for bit in self._nets)
         self._levels = self._outputs = 0
-        self._pins: dict[tuple[float, int], list[str | None]] = {}
+        self._pins: dict[tuple[float, int], Sequence[str | None]] = {}
         self._pins_at = -1
+        self._data_moves: list[tuple[float, Drive | None]] = []
         self._low = steady(resistor(_OUTPUT_OHMS))
         shifted = self._shifter_rail = board.adapter.level
         self._released = None if shifted else steady(resistor(_PULL_UP_OHMS, _ADAPTER_VOLTS))
@@ -85,6 +88,9 @@ class CircuitPort:
         if not (changed := changed & ~self._unwired):
             return
         circuit, delay = self._circuit, self._line.delay
+        if circuit.put_off is not None and changed == 1 << _DATA_OUT and not delay:
+            self._data_moves.append((circuit.clock.time, self._drive_of(_DATA_OUT)))
+            return
         circuit.sync()
         # Pins that change together reach the chip so that data moves while the clock is low.
         for bit in _bits_of(changed, (levels | ~outputs) & 1):
@@ -105,37 +111,67 @@ class CircuitPort:
         return self._line.with_echo(levels)
 
     def burst(self, bits: int, count: int, period: float) -> int | None:
-        circuit = self._circuit
-        circuit.sync()
-        if not self._outputs & 1 or self._levels & 1 or self._line.delay:
-            return None
+        """On a two-way data line, what happens between two bursts is seen by nobody, and so is not solved."""
+        circuit, chip = self._circuit, self._circuit.chip
+        if circuit.put_off is None or chip.next_timer <= circuit.clock.time:
+            circuit.sync()
+        else:
+            circuit.live_until(circuit.clock.time)
         sending = self._outputs >> _DATA_OUT & 1
-        if self._pins_at != circuit.changes:
-            self._pins_at, self._pins = circuit.changes, {}
-        if (period, sending) not in self._pins:
-            self._pins[period, sending] = self._burst_pins(period)
-        clock, data, read = self._pins[period, sending]
-        chip = circuit.chip
-        if clock is None or chip.level[clock] or self._volts <= chip.thresholds(clock)[1]:
+        clock, data, read = self._pins_for_burst(period, sending)
+        if clock is None:
             return None
-        if data and self._volts <= chip.thresholds(data)[1]:
-            return None
+        pulling = circuit.netlist.nets[data].drive if data else None
         seen = chip.burst(Burst(clock, data, read, bits if sending else None, count, period))
         if seen is None:
             return None
-        if sending and _DATA_OUT in self._nets:
-            self._levels = self._levels & ~(1 << _DATA_OUT) | (bits & 1) << _DATA_OUT
+        self._data_moves.clear()
+        if _DATA_OUT in self._nets:
+            if sending:
+                self._levels = self._levels & ~(1 << _DATA_OUT) | (bits & 1) << _DATA_OUT
             self._apply(_DATA_OUT)
-        if circuit.netlist.stale:
+        if data and data == read:
+            circuit.put_off = self._finish
+            net, stale = circuit.netlist.nets[data], circuit.netlist.stale
+            may_clash = sending & bits and net.drive is not pulling
+            if may_clash or len(stale) > (net.node in stale):
+                circuit.settle()
+        else:
             circuit.settle()
         # With no chip pin on it, the input just stays where the board holds it.
         return seen if read else ((1 << count) - 1) * (self.sample() >> _DATA_IN & 1)
 
-    def _burst_pins(self, period: float) -> list[str | None]:
+    def _finish(self) -> None:
+        """No burst followed, so the end of the last one and each move since count after all."""
+        circuit, self._circuit.put_off = self._circuit, None
+        circuit.settle()
+        for time, drive in self._data_moves:
+            circuit.live_until(time)
+            circuit.netlist.set_drive(self._nets[_DATA_OUT], drive)
+            circuit.settle()
+        self._data_moves.clear()
+
+    def _pins_for_burst(self, period: float, sending: int) -> Sequence[str | None]:
+        circuit, chip = self._circuit, self._circuit.chip
+        if not self._outputs & 1 or self._levels & 1 or self._line.delay:
+            return _NO_PINS
+        if self._pins_at != circuit.changes:
+            self._pins_at, self._pins = circuit.changes, {}
+        if (period, sending) not in self._pins:
+            self._pins[period, sending] = self._burst_pins(period)
+        clock, data, _ = pins = self._pins[period, sending]
+        if clock is None or chip.level[clock]:
+            return _NO_PINS
+        # The burst before this one has shown that the levels reach.
+        if circuit.put_off is None and any(self._volts <= chip.thresholds(x)[1] for x in (clock, data) if x):
+            return _NO_PINS
+        return pins
+
+    def _burst_pins(self, period: float) -> Sequence[str | None]:
         """The chip's clock, data and answering pins. There are none where every edge has to be seen."""
         nets = [self._nets.get(bit) for bit in (_CLOCK, _DATA_OUT, _DATA_IN)]
         if any(net and self._is_observed(net) for net in nets) or self._edges_are_slow(period):
-            return [None] * len(nets)
+            return _NO_PINS
         return [self._chip_pin(net) if net else None for net in nets]
 
     def _edges_are_slow(self, period: float) -> bool:

@@ -6,10 +6,10 @@ nets. `OUT0..35` is a range of names, and `each` repeats an entry with every nam
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Set
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -143,6 +143,15 @@ class AdapterWiring(Table):
     """Pins that pass a programmable delay line, which the lines in `DELAY_LINES` work."""
 
 
+class Contact(NamedTuple):
+    """A wire or a relay's contact, seen from one of its ends."""
+
+    far: str
+    relay: str
+    """Empty for a wire."""
+    when_actuated: bool
+
+
 class BoardFile(Table):
     format: Literal[1, 2]
     chip: str
@@ -274,18 +283,37 @@ class BoardFile(Table):
             if link := relay.joins if name in actuated else relay.breaks:
                 yield link
 
+    @cached_property
+    def contacts_on(self) -> dict[str, list[Contact]]:
+        """For each net: the wires, and then the relays' contacts, that have an end on it."""
+        every = [(link, "", False) for link in self.fixed_links]
+        for name, relay in self.relays.items():
+            every += [(link, name, on) for link, on in ((relay.joins, True), (relay.breaks, False)) if link]
+        found: dict[str, list[Contact]] = {}
+        for link, name, when_actuated in every:
+            for near, far in (link, link[::-1]):
+                found.setdefault(near, []).append(Contact(far, name, when_actuated))
+        return found
+
     def joined_to(self, net: str, actuated: Collection[str]) -> set[str]:
         """The net, and all that are one with it."""
-        links, found, count = list(self.links(actuated)), {net}, 0
-        while count < len(found):
-            count = len(found)
-            found.update(*(link for link in links if not found.isdisjoint(link)))
-        return found
+        nets = [net]
+        for near in nets:
+            for far, relay, when_actuated in self.contacts_on.get(near, ()):
+                if when_actuated == (relay in actuated) and far not in nets:
+                    nets.append(far)
+        return set(nets)
 
     def capacitance(self, net: str) -> float:
         """What the capacitors that are one with this net add up to, with every relay at rest."""
-        nets = self.joined_to(net, ())
-        return sum(part.farads for part in self.parts.values() if not nets.isdisjoint(part.between))
+        return self.farads_on(self.joined_to(net, ()))
+
+    def farads_on(self, nets: Set[str]) -> float:
+        return sum(part.farads for part in self._capacitors if not nets.isdisjoint(part.between))
+
+    @cached_property
+    def _capacitors(self) -> list[Component]:
+        return [part for part in self.parts.values() if part.farads]
 
 
 def read_board(path: Path) -> BoardFile:

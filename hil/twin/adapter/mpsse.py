@@ -40,6 +40,17 @@ def _command_length(opcode: int, model: Model) -> int:
     return 2 if opcode == _CLOCK_BITS else 1
 
 
+def _end_of_copies(commands: bytes, command: bytes, at: int) -> int:
+    copies = command
+    while commands.startswith(copies, at):
+        at += len(copies)
+        copies += copies
+    while len(copies) > len(command):
+        copies = copies[: len(copies) // 2]
+        at += len(copies) * commands.startswith(copies, at)
+    return at
+
+
 class Mpsse:
     """Runs commands until they run out or the reply FIFO is full."""
 
@@ -77,8 +88,8 @@ class Mpsse:
             if opcode == _SET_LOW:
                 # Drivers repeat this command to pass time, so a run of copies is taken in one step.
                 command = commands[at:after]
-                while commands[after : after + 3] == command:
-                    after += 3
+                if commands.startswith(command, after):
+                    after = _end_of_copies(commands, command, after)
                 shifter.levels = shifter.levels & 0xFF00 | command[1]
                 shifter.outputs = shifter.outputs & 0xFF00 | command[2]
                 shifter.apply()

@@ -51,6 +51,12 @@ def _edge_shape(rise_time: float, probe: Probe, lag: float) -> tuple[Times, Time
     return times, (shape * weights).sum(axis=1) / weights.sum()
 
 
+def first_samples(times: Times, interval: float, count: int) -> NDArray[np.intp]:
+    """The index of the first sample at or after each time, from 0 to `count`."""
+    indices: NDArray[np.intp] = np.minimum(np.maximum(np.ceil(times / interval), 0), count).astype(np.intp)
+    return indices
+
+
 def round_edges(
     samples: NDArray[np.float32], interval: float, at: Times, steps: Times, edge: tuple[float, Probe, float]
 ) -> None:
@@ -80,18 +86,16 @@ def slow_edges(
     if len(at) < 2 or not (seconds[1:] > 0).any():
         return
     at, seconds, gaps = at[1:], np.maximum(seconds[1:], 1e-15), levels[:-1] - levels[1:]
-    ends = np.append(at[1:], len(samples) * interval)
+    ends = np.concatenate((at[1:], (len(samples) * interval,)))
     left = np.exp(-np.maximum(ends - at, 0.0) / seconds)
     # An edge that has not arrived when the next begins leaves that one less far to go.
-    for index in np.flatnonzero(left[:-1] > math.exp(-_TIME_CONSTANTS)):
+    for index in (left[:-1] > math.exp(-_TIME_CONSTANTS)).nonzero()[0].tolist():
         gaps[index + 1] += gaps[index] * left[index]
-    first, end = (
-        np.ceil(each / interval).clip(0, len(samples)).astype(np.intp)
-        for each in (at, np.minimum(ends, at + _TIME_CONSTANTS * seconds))
-    )
+    first = first_samples(at, interval, len(samples))
+    end = first_samples(np.minimum(ends, at + _TIME_CONSTANTS * seconds), interval, len(samples))
     counts = np.maximum(end - first, 0)
-    edge = np.repeat(np.arange(len(at)), counts)
-    indices = first[edge] + np.arange(len(edge)) - np.repeat(np.cumsum(counts) - counts, counts)
+    edge = np.arange(len(at)).repeat(counts)
+    indices = np.arange(len(edge)) + (first + counts - counts.cumsum())[edge]
     samples[indices] += (gaps[edge] * np.exp((at[edge] - indices * interval) / seconds[edge])).astype(
         np.float32
     )

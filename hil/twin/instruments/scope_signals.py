@@ -9,7 +9,7 @@ from operator import attrgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.twin.instruments.scope_edges import Probe, blur_seconds, round_edges, slow_edges
+from hil.twin.instruments.scope_edges import Probe, blur_seconds, first_samples, round_edges, slow_edges
 from hil.twin.slew import Slew
 from hil.twin.waves import Signal, Wave
 
@@ -150,7 +150,9 @@ def sample(signals: list[Signal], start: float, interval: float, count: int, pro
             if end - first > count + 64:
                 aliased.append((signal, pattern, since, until))
             else:
-                times.append(np.clip(pattern.times_of(first, end, start), since - start, until - start))
+                times.append(
+                    np.minimum(np.maximum(pattern.times_of(first, end, start), since - start), until - start)
+                )
                 run = np.full(end - first + 1, signal.off)
                 run[0 if pattern.on_before(first) else 1 :: 2] = signal.on
         levels.append(run)
@@ -159,13 +161,13 @@ def sample(signals: list[Signal], start: float, interval: float, count: int, pro
         edges.append((max(total, 1), total + len(run), signal.wave.rise_time if signal.wave else 0.0))
         total += len(run)
     at, volts = np.concatenate(times), np.concatenate(levels)
-    bounds = np.append(np.ceil(at / interval).clip(0, count).astype(np.intp), count)
-    samples = np.repeat(volts.astype(np.float32), bounds[1:] - bounds[:-1])
+    bounds = np.concatenate((first_samples(at, interval, count), (count,)))
+    samples = volts.astype(np.float32).repeat(bounds[1:] - bounds[:-1])
     lag = np.concatenate(lags) if slowed else np.zeros(total)
     for first, end, rise_time in edges:
         if end > first and rise_time + blur > interval / 4:
             steps = volts[first:end] - volts[first - 1 : end - 1]
-            for each in np.unique(lag[first:end]):
+            for each in sorted(set(lag[first:end].tolist())):
                 alike = lag[first:end] == each
                 round_edges(samples, interval, at[first:end][alike], steps[alike], (rise_time, probe, each))
     if slowed:

@@ -61,7 +61,7 @@ class Detector:
     def watch(self, slots: Iterable[int]) -> None:
         chip, sinks = self._chip, self._sinks
         supply = chip.nominal_supply if chip.has("short_threshold_fixed") else chip.supply
-        for slot in slots:
+        for slot in slots if sinks.lit or self._faulty else ():
             faulty = False
             if slot in sinks.lit and slot != self._dead:
                 volts = chip.volts(sinks.pins[slot])

@@ -69,6 +69,7 @@ class Sinks:
             leakage *= 2 ** ((chip.ambient - ROOM_CELSIUS) / _LEAKAGE_DOUBLES_CELSIUS)
         self.vsat = {s: 0.75 if s == self._resistive else vsat * x for s, x in self._vsat_spread.items()}
         self.leakage = {s: 8e-6 if s == self._leaky else leakage * x for s, x in self._leakage_spread.items()}
+        self._off = {slot: current_sink(amps, _LEAKAGE_KNEE) for slot, amps in self.leakage.items()}
         self.update(self.pins)
 
     def multiplier(self, code: int, max_current: bool) -> float:
@@ -90,7 +91,7 @@ class Sinks:
         chip, multiplier = self._chip, self.present_multiplier()
         all_off = self._values[reg.CONFIG1] & reg.GLOBAL_OFF
         for slot in slots:
-            pin, off = self.pins[slot], current_sink(self.leakage[slot], _LEAKAGE_KNEE)
+            pin, off = self.pins[slot], self._off[slot]
             duty = (
                 self.pwm.duty(slot) if self.enabled and (not all_off or self._escapes_global_off(slot)) else 0
             )

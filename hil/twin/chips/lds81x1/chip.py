@@ -35,6 +35,9 @@ class Lds81x1(ChipTwin):
         self._bus = Bus(self, self._engine.registers.read, self._write)
         self._powered = self._awake = self._die_hot = False
         self._followed = (0.0, self.ambient)
+        self._bus_shares = 0.42, 0.8 if self.has("bus_needs_a_full_high") else 0.5
+        if self.has("bus_threshold_low"):
+            self._bus_shares = 0.2, 0.25
 
     @property
     def _enabled(self) -> bool:
@@ -66,10 +69,8 @@ class Lds81x1(ChipTwin):
 
     def thresholds(self, pin: str) -> tuple[float, float]:
         if pin != "EN":
-            supply = max(self.supply, _RESET_VOLTS)
-            if self.has("bus_threshold_low"):
-                return 0.2 * supply, 0.25 * supply
-            return 0.42 * supply, (0.8 if self.has("bus_needs_a_full_high") else 0.5) * supply
+            supply, (falling, rising) = max(self.supply, _RESET_VOLTS), self._bus_shares
+            return falling * supply, rising * supply
         falling, rising = self.value("en_levels.vil"), self.value("en_levels.vih")
         if "en_levels.vil" in self.part.overrides:
             return falling, max(falling, rising)

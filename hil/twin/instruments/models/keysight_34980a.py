@@ -51,6 +51,11 @@ class Keysight34980A(ScpiTwin):
                 raise UsageError(f"switch.modules: a 34980A has slots 1 to 8, not {slot}")
             if module not in _MODULES:
                 raise UsageError(f"switch.modules.{slot}: {unknown('simulated module', module, _MODULES)}")
+        self._relays = {
+            1000 * slot + number: seconds
+            for slot, module in self._modules.items()
+            for number, seconds in _MODULES[module].items()
+        }
         self.closed: set[int] = set()
 
     @command("*RST")
@@ -59,24 +64,20 @@ class Keysight34980A(ScpiTwin):
         super().reset_command()
         self.open_all()
 
-    def _seconds(self, channel: int) -> float | None:
-        slot, number = divmod(channel, 1000)
-        return _MODULES[self._modules[slot]].get(number) if slot in self._modules else None
-
     def _channels(self, text: str) -> list[int]:
         channels: list[int] = []
         for first, last in channel_spans(text):
-            if self._seconds(first) is None or self._seconds(last) is None:
+            if first not in self._relays or last not in self._relays:
                 raise ScpiError(-222, "Data out of range; no such channel")
             step = 1 if first <= last else -1
-            channels += (each for each in range(first, last + step, step) if self._seconds(each))
+            channels += filter(self._relays.__contains__, range(first, last + step, step))
         return channels
 
     def _move(self, channels: Iterable[int], closed: bool) -> None:
         # The order within a list is not guaranteed, so do not keep to the one given.
         for channel in sorted(set(channels), reverse=True):
             if (channel in self.closed) != closed:
-                self.clock.sleep(self._seconds(channel) or 0.0, "relays")
+                self.clock.sleep(self._relays[channel], "relays")
                 self.closed ^= {channel}
                 self.terminals.set_relay(channel, closed)
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Protocol
 
 from hil.twin.instruments.scpi.errors import ScpiError
@@ -84,7 +85,8 @@ class Choice:
         return word
 
 
-def channel_spans(text: str) -> list[tuple[int, int]]:
+@lru_cache(maxsize=2048)
+def channel_spans(text: str) -> tuple[tuple[int, int], ...]:
     """The first and last channel of each item in a list such as `(@1,3:5)`."""
     if not (text.startswith("(@") and text.endswith(")")):
         raise ScpiError(-104)
@@ -94,7 +96,7 @@ def channel_spans(text: str) -> list[tuple[int, int]]:
         if found is None:
             raise ScpiError(-102)
         spans.append((int(found[1]), int(found[2] or found[1])))
-    return spans
+    return tuple(spans)
 
 
 def channel_list(text: str, count: int) -> list[int]:
