@@ -94,6 +94,7 @@ class ScpiScope(ScpiInstrument, Scope):
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         self._capture: Capture | None = None
+        self._read_last = 0
 
     @abstractmethod
     def choose_timebase(self, acquisition: Acquisition, window: float, channels: Sequence[int]) -> Timebase:
@@ -144,9 +145,13 @@ class ScpiScope(ScpiInstrument, Scope):
                 f"{self.link}: ':SING': no {'rising' if trigger.rising else 'falling'} edge through "
                 f"{trigger.volts:g} V on channel {trigger.channel} within {timeout:g} s"
             )
-        traces = {channel: self._trace(channel, capture) for channel in capture.acquisition.spans}
+        channels = list(capture.acquisition.spans)
+        # The channel that was read last is still selected.
+        order = sorted(channels, key=lambda channel: channel != self._read_last)
+        traces = {channel: self._trace(channel, capture) for channel in order}
+        self._read_last = order[-1]
         self.send(in_group=True)  # A block has no room for the witnesses or the error queue.
-        return traces
+        return {channel: traces[channel] for channel in channels}
 
     def wanted(self, acquisition: Acquisition, preamble: Preamble, points: int) -> range:
         """The samples, of a record of `points`, that honour the acquisition with few to spare."""

@@ -77,7 +77,7 @@ def _asked_for(run: Run, result: ClaimResult) -> list[Figure]:
 
 def _corners(run: Run, result: ClaimResult) -> list[Figure]:
     points = result.points
-    if not any('"corner_' in text for text in set(points["conditions"].tolist())):
+    if '"corner_' not in "".join(points["conditions"].tolist()):
         return []
     supplies, temperatures = (
         set(condition(points, f"corner_{n}")) - {None} for n in ("supply", "temperature")

@@ -51,8 +51,8 @@ class ClaimResult:
     @cached_property
     def judged_temperatures(self) -> set[float] | None:
         """Those that its judged points give among their conditions. None if no point was judged."""
-        texts = set(self.points["conditions"][is_judged(self.points)].tolist())
-        stating = [text for text in texts if "temperature" in text or "celsius" in text]
+        texts = self.points["conditions"][is_judged(self.points)].tolist()
+        stating = {text for text in texts if "temperature" in text or "celsius" in text}
         given = (conditions.get(key) for conditions in map(from_json, stating) for key in _TEMPERATURES)
         return {each for each in given if type(each) in (int, float)} if texts else None
 

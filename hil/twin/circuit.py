@@ -33,7 +33,7 @@ _THERMAL_VOLTS = 3e-6
 _NOTICEABLE_CELSIUS = 0.05
 _NOTICEABLE_VOLTS, _MEASURABLE_VOLTS = 0.02, 5e-5
 _NOTICEABLE_SECONDS = 1e-9
-_MOST_REACTIONS = 20
+_REACTIONS = range(20)
 
 
 class Circuit:
@@ -250,11 +250,12 @@ class Circuit:
         """Solve, let the chip react, and repeat until it has nothing more to say."""
         touched: dict[str, None] = {}
         netlist, supplies = self.netlist, self._supplies
-        for _ in range(_MOST_REACTIONS):
-            if supplies.unsensed and not netlist.stale:
-                supplies.drop_in_leads()
+        for _ in _REACTIONS:
             if not netlist.stale:
-                break
+                if supplies.unsensed:
+                    supplies.drop_in_leads()
+                if not netlist.stale:
+                    break
             self._show_chip(netlist.solve(), touched)
         if self.recordings:
             self._note_signals()

@@ -4,6 +4,8 @@ Of JTAG's TMS commands only the plain write is modelled. The others, the waits o
 mode count as bad commands.
 """
 
+import re
+
 from hil.core.clock import VirtualClock
 from hil.twin.adapter.faults import happens_once
 from hil.twin.adapter.models import PIN_COMMAND_SECONDS, Model
@@ -26,6 +28,7 @@ _SWITCHES = {
     0x96: ("adaptive", True),
     0x97: ("adaptive", False),
 }
+_COPIES = re.compile(rb"(...)\1*+", re.DOTALL)
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
@@ -38,17 +41,6 @@ def _command_length(opcode: int, model: Model) -> int:
     if opcode == _DRIVE_ZERO and model.drive_zero:
         return 3
     return 2 if opcode == _CLOCK_BITS else 1
-
-
-def _end_of_copies(commands: bytes, command: bytes, at: int) -> int:
-    copies = command
-    while commands.startswith(copies, at):
-        at += len(copies)
-        copies += copies
-    while len(copies) > len(command):
-        copies = copies[: len(copies) // 2]
-        at += len(copies) * commands.startswith(copies, at)
-    return at
 
 
 class Mpsse:
@@ -88,8 +80,8 @@ class Mpsse:
             if opcode == _SET_LOW:
                 # Drivers repeat this command to pass time, so a run of copies is taken in one step.
                 command = commands[at:after]
-                if commands.startswith(command, after):
-                    after = _end_of_copies(commands, command, after)
+                if commands[after : after + 3] == command and (copies := _COPIES.match(commands, at)):
+                    after = copies.end()
                 shifter.levels = shifter.levels & 0xFF00 | command[1]
                 shifter.outputs = shifter.outputs & 0xFF00 | command[2]
                 shifter.apply()

@@ -116,7 +116,7 @@ class Al588x(ChipTwin):
                 self.faults.short.reset()
             if changed in (reg.CONFIG0, reg.CONFIG1, reg.DIMMING):
                 self._apply_mode()
-                self.sinks.update(self.slots)
+                self.sinks.update(sorted(self.sinks.lit) if changed == reg.DIMMING else self.slots)
             elif changed in self.sinks.pwm.users:
                 self.sinks.update(self.sinks.pwm.users[changed])
             else:
