@@ -3,7 +3,7 @@ BIN := .venv/bin
 PARTS ?= 10
 # Each chip is one process's work, and there are six.
 EVERY_CORE := -n auto --maxprocesses 6
-QUICK := $(addprefix tests/,bus core instruments methods twin_adapter)
+QUICK := $(addprefix tests/,bus core instruments methods twin_adapter twin_circuit)
 
 .PHONY: run quick test qualify bench windows
 

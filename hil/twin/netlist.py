@@ -98,11 +98,15 @@ class Netlist:
             self._rail_layout += old.rails != node.rails
             net.before, net.node = old.on, node
         stale[node] = None
+        rails_changed = layout != self._rail_layout
         for branch in node.branches:
             far = branch.far.node
             far.neighbours = None
-            if layout != self._rail_layout or not far.rails:
+            if rails_changed or not far.rails:
                 stale[far] = None
+        if rails_changed:
+            names = {net.name for net in nets}
+            stale |= {x.node: None for x in self.nets.values() if x.drive and x.drive.fed_from in names}
 
     def _move(self, rail: Rail, volts: float) -> None:
         rail.volts = volts
