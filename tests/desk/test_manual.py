@@ -87,6 +87,15 @@ def test_a_ramp_by_hand_finds_each_event_within_its_uncertainty(desk, seed):
     assert bench.twin.circuit.board_temperature() < 131
 
 
+def test_a_person_brings_the_part_near_a_limit_before_the_ramp(desk):
+    bench = desk()
+    hot = {"hot": lambda: bench.twin.circuit.board_temperature() > 120}
+    with bench.test() as board:
+        found = board.thermal.ramp(130, hot, not_before={"hot": 110})["hot"]
+    assert any("bring the part to 95 °C" in each for each in bench.prompts)
+    assert abs(found.value - 120) <= found.uncertainty
+
+
 def test_nobody_is_asked_to_touch_a_hot_board_or_to_freeze_one(desk):
     bench = desk()
     with bench.test() as board:

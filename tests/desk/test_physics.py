@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from hil import Edge, InstrumentError
+from hil import Edge, InstrumentError, SuiteError
 from hil.bench.die_lag import LaggingDie
 from hil.bench.rail import PowerRail
 from hil.bench.smu_path import SmuPath
@@ -263,6 +263,41 @@ def test_a_ramp_finds_the_die_s_temperature_whatever_its_lag(rack, lag):
         down = board.thermal.ramp(60, {"cool": lambda: die() < 110})["cool"]
     assert abs(up.value - 120) <= up.uncertainty < 4
     assert abs(down.value - 110) <= down.uncertainty < 4
+
+
+def ramp_to(bench, threshold, **how):
+    """What a ramp from the room finds of a threshold of the die's, and how long it takes."""
+    circuit = bench.twin.circuit
+
+    def tripped():
+        circuit.sync()
+        return circuit.chip.ambient > threshold
+
+    with bench.test() as board:
+        started = board.clock.now()
+        found = board.thermal.ramp(140, {"hot": tripped}, **how)["hot"]
+        return found, board.clock.now() - started
+
+
+@pytest.mark.parametrize("lag", [0.5, 8.0])
+@pytest.mark.parametrize("threshold", [110, 114, 130])
+def test_hurrying_to_a_limit_costs_nothing_beyond_it(rack, lag, threshold):
+    slow, slow_seconds = ramp_to(rack({"bench.die_lag": lag}), threshold)
+    quick, quick_seconds = ramp_to(rack({"bench.die_lag": lag}), threshold, not_before={"hot": 110})
+    assert abs(quick.value - threshold) <= quick.uncertainty <= slow.uncertainty + 0.1
+    assert quick_seconds < slow_seconds / 2
+
+
+@pytest.mark.parametrize("lag", [0.5, 8.0])
+@pytest.mark.parametrize("threshold", [40, 80, 100, 103])
+def test_an_event_on_the_way_to_a_limit_is_found_and_is_short_of_it(rack, lag, threshold):
+    found, _ = ramp_to(rack({"bench.die_lag": lag}), threshold, not_before={"hot": 110})
+    assert found.value - found.uncertainty <= threshold <= found.value + found.uncertainty < 110
+
+
+def test_a_ramp_names_a_misspelt_event(rack):
+    with pytest.raises(SuiteError, match="did you mean 'hot'"):
+        ramp_to(rack(), 120, not_before={"hto": 110})
 
 
 def test_a_cold_board_is_dried_on_its_way_back(rack):
