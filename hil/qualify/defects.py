@@ -22,6 +22,7 @@ class StructuralDefect:
     description: str
     claims: tuple[str, ...]
     kind = "structural"
+    case = ""
 
     def trial(self, good: Part, typical: Outcome) -> Trial:
         part = replace(good, defects=frozenset([self.name]))

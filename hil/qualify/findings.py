@@ -22,8 +22,8 @@ class Findings:
     marginal: list[dict[str, Any]] = field(default_factory=list)
     good_parts: int = 0
     measurements: int = 0
-    _beyond_the_bench: dict[str, set[str]] = field(default_factory=dict)
-    """By chip, what the typical part's run left out."""
+    _typical: dict[str, Outcome] = field(default_factory=dict)
+    """By chip. What it left out is beyond the bench."""
     _measured: set[tuple[str, str]] = field(default_factory=set)
     _with_truth: Counter[str] = field(default_factory=Counter)
     _truth_outside: Counter[str] = field(default_factory=Counter)
@@ -44,12 +44,13 @@ class Findings:
     def _add(
         self, defect: Defect, outcome: Outcome, caught_by: list[str], note: str, settings: Mapping[str, float]
     ) -> None:
-        """One that is not caught has not escaped if the run says that it left out a claim that it affects.
+        """One that is not caught has not escaped if the run says that it left out a case that it affects.
 
         Nor has one that ends such a claim in an error, as a dead part does where it could be a loose lead.
         """
-        beyond = self._beyond_the_bench.get(defect.chip, set())
-        reasons = dict.fromkeys(outcome.broken & beyond, note) | outcome.left_out
+        typical, case = self._typical.get(defect.chip), defect.case
+        reasons = {claim: note for claim in outcome.broken if typical and typical.why_left_out(claim, case)}
+        reasons |= {claim: why for claim in defect.claims if (why := outcome.why_left_out(claim, case))}
         left_out = [] if caught_by else [claim for claim in defect.claims if claim in reasons]
         self.defects.append(
             {
@@ -67,7 +68,7 @@ class Findings:
     def add_good_part(self, chip: str, outcome: Outcome, *, typical: bool) -> None:
         self.good_parts += not typical
         if typical:
-            self._beyond_the_bench[chip] = set(outcome.left_out)
+            self._typical[chip] = outcome
         part = {"chip": chip, "seed": outcome.trial.part.seed}
         if outcome.failed or outcome.errors:
             self.false_failures.append(part | {"failed": outcome.failed, "errors": outcome.errors})

@@ -21,6 +21,7 @@ from hil.results.events import Event, Measurement
 from hil.twin.part import Part
 
 T = TypeVar("T")
+_GAPS = (Verdict.SKIPPED, Verdict.PARTIAL)
 
 
 @dataclass(frozen=True)
@@ -74,12 +75,16 @@ class Outcome:
     """The claims of those tests."""
     marginal: dict[str, str] = field(default_factory=dict)
     measured: set[str] = field(default_factory=set)
-    left_out: dict[str, str] = field(default_factory=dict)
-    """The reason, for each claim that a test skipped or measured only in part."""
+    left_out: dict[tuple[str, str], str] = field(default_factory=dict)
+    """The reason, for each claim and case that a test skipped or measured only in part. No case is all."""
     points: list[Point] = field(default_factory=list)
     """Kept only when every test runs."""
     seconds: dict[str, float] = field(default_factory=dict)
     """Each test's modelled time, which unlike the real one is the same in every run."""
+
+    def why_left_out(self, claim: str, case: str = "") -> str:
+        """Empty if nothing of this case was. A gap in another case is no excuse for it."""
+        return self.left_out.get((claim, case)) or self.left_out.get((claim, ""), "")
 
 
 def run_trials(scope: Scope, trials: Sequence[Trial]) -> list[Outcome]:
@@ -170,7 +175,7 @@ class Tester:
             elif not wanted:
                 others.append(test)
         for test in others if trial.extent == "until_caught" else ():
-            if outcome.failed or not outcome.left_out.keys().isdisjoint(trial.claims):
+            if outcome.failed or any(map(outcome.why_left_out, trial.claims)):
                 break
             self.run(test)
         return outcome
@@ -183,6 +188,9 @@ class Tester:
         if event["event"] == "test_start":
             self._test = event["test"]
             self._first_messages.clear()
+        elif event["event"] == "left_out":
+            self._first_messages.setdefault((event["claim"], "left_out"), event["reason"])
+            outcome.left_out.setdefault((event["claim"], event.get("case", "")), event["reason"])
         elif event["event"] == "measurement":
             if "message" in event:
                 self._first_messages.setdefault((event["claim"], event["verdict"]), event["message"])
@@ -204,8 +212,8 @@ class Tester:
                     outcome.failed.setdefault(claim, reason)
                 elif verdict == Verdict.MARGINAL:
                     outcome.marginal.setdefault(claim, reason)
-                elif verdict in (Verdict.SKIPPED, Verdict.PARTIAL):
-                    outcome.left_out.setdefault(claim, reason)
+                elif verdict in _GAPS and (claim, "left_out") not in self._first_messages:
+                    outcome.left_out.setdefault((claim, ""), reason or "its test was skipped")
                 if verdict != Verdict.SKIPPED and event["claims"]:
                     outcome.measured.add(claim)
 

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 
 def qualify(lab, *arguments):
     result = lab.hil("qualify", "--out", "out", "--jobs", "1", *arguments)
@@ -32,6 +34,18 @@ def test_a_check_that_cannot_fail_and_a_crash_are_no_catch(lab):
     status, found = qualify(lab, "--parts", "0", "--claim", "readback")
     assert (status, found["false_failures"]) == (1, 0)
     assert (found["escapes"], found["claims_never_failed"]) == (["demo stuck_bit"], ["demo readback"])
+
+
+@pytest.mark.parametrize(("case", "escapes"), [("late", 2), ("", 0)])
+def test_a_gap_in_one_case_excuses_no_other(lab, case, escapes):
+    """The suite ignores what it measured, and says that it left out something."""
+    cases = 'max = 2.2\ncases.late = { max = 2.3, parameter = "uvlo" }'
+    lab.edit("chips/demo/datasheet.toml", "max = 2.2", cases)
+    blind = f'verify("uvlo", trip * 0 + 2.0)\n    verify.left_out("uvlo", "no time", case={case!r})'
+    lab.edit("suites/demo/test_demo.py", 'verify("uvlo", trip)', blind)
+    _, found = qualify(lab, "--parts", "0", "--claim", "uvlo")
+    assert found["escapes"] == ["demo uvlo.above_max", "demo uvlo.below_min"][:escapes]
+    assert "demo uvlo.late.above_max" in found["left_out"]
 
 
 def test_a_limit_that_good_parts_miss_is_a_false_failure(lab):
