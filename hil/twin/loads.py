@@ -60,8 +60,11 @@ def drawn(load: Load, volts: float) -> float:
 
 
 def operating_point(loads: Collection[Load], near: float = 0.0) -> float:
-    """The voltage at which the currents balance. It is sought from `near`, one straight piece at a time."""
-    volts, direction = near, 0
+    """The voltage at which the currents balance. It is sought from `near`, one straight piece at a time.
+
+    Where a bad part's current falls as the voltage rises, the net runs on to where it is stable.
+    """
+    volts, was_upwards = near, None
     while True:
         siemens, at_zero, low, high = _INSULATION_SIEMENS, 0.0, -math.inf, math.inf
         for load in loads:
@@ -76,15 +79,11 @@ def operating_point(loads: Collection[Load], near: float = 0.0) -> float:
             slope = (i1 - i0) / (v1 - v0)
             siemens += slope
             at_zero += i0 - slope * v0
-        goal = -at_zero / siemens
-        if low <= goal <= high:
+        if siemens > 0 and low <= (goal := -at_zero / siemens) <= high:
             return goal + 0.0
+        upwards = goal > high if siemens > 0 else at_zero + siemens * volts < 0
+        corner = high if upwards else low
         # Only rounding can turn the search back, when the answer is the corner itself.
-        if goal > high:
-            if direction < 0:
-                return high
-            volts, direction = math.nextafter(high, math.inf), 1
-        else:
-            if direction > 0 or not goal < low:
-                return low
-            volts, direction = low, -1
+        if was_upwards is (not upwards) or math.isinf(corner):
+            return volts
+        volts, was_upwards = math.nextafter(corner, math.inf) if upwards else corner, upwards

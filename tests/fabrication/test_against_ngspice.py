@@ -49,7 +49,7 @@ def volts_at(circuit, seconds, net):
     circuit.clock.sleep(seconds - circuit.clock.time)
     circuit.meter("supply_smu")  # Which brings the rails up to date.
     node = circuit.netlist[net].node
-    return node.mean(node.on, node.off)
+    return node.on if node.wave is None else node.off + (node.on - node.off) * node.wave.duty
 
 
 def ngspice(deck, actuated=(), lines=()):

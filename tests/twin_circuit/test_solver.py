@@ -47,6 +47,14 @@ def test_the_currents_balance_wherever_the_search_begins():
         assert below < 0 < above
 
 
+@pytest.mark.parametrize("near", [0.0, 1.0, 8.0, 30.0])
+def test_a_source_holds_a_load_whose_current_falls_with_its_voltage(near):
+    falling = ((-1.0, 0.0), (0.0, 0.0), (0.4, 0.025), (16.0, 0.02), (17.0, 0.02))
+    assert loads.operating_point([falling, loads.limited_voltage(3.0, 1e-4, 0.1)], near) == pytest.approx(
+        3, 1e-5
+    )
+
+
 def build(links=(), drives=None, volts=(3.3, 5.0)):
     netlist = Netlist()
     for name, level in zip(("V1", "V2"), volts, strict=True):
