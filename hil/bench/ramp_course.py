@@ -8,7 +8,7 @@ from hil.bench.die_lag import MOST_LAG_SECONDS, LaggingDie
 _MOST_SHORTFALL_CELSIUS = 2.5
 """What happens this far short of a limit is beyond it, even with the sensor's error and self-heating."""
 _SHORTFALL_SHARE = 0.1
-"""Of a leap. The longer it is, the less is known of the die towards its end."""
+"""Of how far the slowest die has to go. The further, the less is known of it towards the end."""
 _ARRIVED_CELSIUS = 1.0
 _HEAD_START_SECONDS = 6.0
 """A board follows its air some seconds late, so the setpoint starts that far ahead."""
@@ -26,13 +26,14 @@ class RampCourse:
         travelled = 0.0 if self._leaping else self._rate * (time - self._since + _HEAD_START_SECONDS)
         return self._from + self.direction * min(travelled, abs(self._stop - self._from))
 
-    def skip_to(self, expected: Iterable[float], now: float) -> None:
+    def skip_to(self, expected: Iterable[float], die: LaggingDie, now: float) -> None:
         """`expected` has the earliest temperature of each event to come, or NaN where that is not known."""
         here = self.setpoint(now)
         ahead = [(each - here) * self.direction for each in (*expected, self._stop)]
         if self._leaping or not all(each > _MOST_SHORTFALL_CELSIUS for each in ahead):
             return
-        leap = min(ahead) - min(_SHORTFALL_SHARE * min(ahead), _MOST_SHORTFALL_CELSIUS)
+        to_go = max(abs(here + self.direction * min(ahead) - each) for each in die.span)
+        leap = min(ahead) - min(_SHORTFALL_SHARE * to_go, _MOST_SHORTFALL_CELSIUS)
         self._from, self._leaping = here + self.direction * leap, True
 
     def go_on(self, die: LaggingDie, now: float) -> None:

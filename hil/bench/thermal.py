@@ -137,7 +137,8 @@ class Thermal:
         }
         while len(found) < len(events) and (stop - last[direction < 0]) * direction > SETTLED_WITHIN_CELSIUS:
             course.go_on(self._bench.die, clock.now())
-            course.skip_to((expected[name] for name in events if name not in found), clock.now())
+            to_come = (expected[name] for name in events if name not in found)
+            course.skip_to(to_come, self._bench.die, clock.now())
             self.head_for(round(course.setpoint(clock.now() + _POLL_SECONDS), 1))
             self._check_deadline(started + abs(stop - origin) / rate + LONGEST_WAIT_SECONDS, stop)
             clock.sleep(_POLL_SECONDS, "thermal")

@@ -265,7 +265,7 @@ def test_a_ramp_finds_the_die_s_temperature_whatever_its_lag(rack, lag):
     assert abs(down.value - 110) <= down.uncertainty < 4
 
 
-def ramp_to(bench, threshold, **how):
+def ramp_to(bench, threshold, approach=None, **how):
     """What a ramp from the room finds of a threshold of the die's, and how long it takes."""
     circuit = bench.twin.circuit
 
@@ -274,6 +274,8 @@ def ramp_to(bench, threshold, **how):
         return circuit.chip.ambient > threshold
 
     with bench.test() as board:
+        if approach:
+            board.thermal.approach(approach)
         started = board.clock.now()
         found = board.thermal.ramp(140, {"hot": tripped}, **how)["hot"]
         return found, board.clock.now() - started
@@ -293,6 +295,11 @@ def test_hurrying_to_a_limit_costs_nothing_beyond_it(rack, lag, threshold):
 def test_an_event_on_the_way_to_a_limit_is_found_and_is_short_of_it(rack, lag, threshold):
     found, _ = ramp_to(rack({"bench.die_lag": lag}), threshold, not_before={"hot": 110})
     assert found.value - found.uncertainty <= threshold <= found.value + found.uncertainty < 110
+
+
+def test_a_short_leap_allows_for_a_die_that_is_still_far_behind(rack):
+    found, _ = ramp_to(rack({"bench.die_lag": 8.0}), 104, approach=102, not_before={"hot": 110})
+    assert found.value - found.uncertainty <= 104 <= found.value + found.uncertainty < 109
 
 
 def test_a_ramp_names_a_misspelt_event(rack):

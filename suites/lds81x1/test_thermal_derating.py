@@ -1,4 +1,7 @@
-"""De-rating against the LED's temperature."""
+"""De-rating against the LED's temperature.
+
+By its name it runs after the LEDs' shutdown, which ends nearly cool and so shortens the wait between them.
+"""
 
 from functools import partial
 from itertools import accumulate
