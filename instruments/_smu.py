@@ -92,7 +92,7 @@ class ScpiSmu(ScpiInstrument, Smu):
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         self._source: _Source | None = None
-        self._may_be_on = False
+        self._may_be_on = self._seen_off = False
         self._four_wire: bool | None = None
         self._farads = 0.0
         self._mode_was_entered = False
@@ -102,6 +102,10 @@ class ScpiSmu(ScpiInstrument, Smu):
     @abstractmethod
     def configure(self) -> None:
         """Output off and open, two-wire, and the off state as a witness."""
+
+    @property
+    def may_be_on(self) -> bool:
+        return self._may_be_on or not self._seen_off
 
     def split_reading(self, reply: str) -> tuple[float, bool]:
         """The value, and whether the reply itself shows compliance."""
@@ -209,6 +213,7 @@ class ScpiSmu(ScpiInstrument, Smu):
         """Send commands whose queries each ask whether an output is on."""
         if self.ask(commands, lambda *states: any(map(flag, states)), takes=takes, urgent=True):
             raise self.link.error(";".join(commands), "an output is still on; switch it off by hand")
+        self._may_be_on, self._seen_off = False, True
 
     def terminal_commands(self) -> Sequence[str]:
         """A reset selects a Keithley's front terminals, whatever was chosen at its panel."""

@@ -37,21 +37,28 @@ class Keysight34980A(ScpiInstrument, Switch):
         _check(channels)
         self.ensure_prepared()
         if moving := sorted(set(channels) - self._closed):
-            self._move(moving, closed=True)
+            self._move(moving, closed=True, urgent=False)
             self._closed.update(moving)
 
     def open(self, channels: Collection[int]) -> None:
         _check(channels)
         if channels:
             self._closed.difference_update(channels)
-            self._move(sorted(set(channels)), closed=False)
+            self._move(sorted(set(channels)), closed=False, urgent=True)
+
+    def pulse(self, channel: int, seconds: float) -> None:
+        """Not by `close`, which may begin with a reset, and that opens every relay."""
+        self._forget()
+        self._move([channel], closed=True, urgent=True)
+        self.link.clock.sleep(seconds)
+        self._move([channel], closed=False, urgent=True)
 
     def modules(self) -> dict[int, str]:
         # One message each: a reply without quotes may not be followed by another.
         models = {slot: self.link.query(f":SYST:CTYP? {slot}", _model, repeatable=True) for slot in SLOTS}
         return {slot: model for slot, model in models.items() if model != "0"}
 
-    def _move(self, channels: Sequence[int], *, closed: bool) -> None:
+    def _move(self, channels: Sequence[int], *, closed: bool, urgent: bool) -> None:
         def stuck(states: str) -> list[int]:
             each = [flag(state) for state in states.split(",")]
             if len(each) != len(channels):
@@ -62,7 +69,7 @@ class Keysight34980A(ScpiInstrument, Switch):
         listed = _listed(channels)
         commands = (f":ROUT:{'CLOS' if closed else 'OPEN'} {listed}", f":ROUT:CLOS? {listed}")
         takes = SLOWEST_RELAY * len(channels)
-        if wrong := self.ask(commands, stuck, takes=takes, urgent=not closed, in_group=True, read_back=True):
+        if wrong := self.ask(commands, stuck, takes=takes, urgent=urgent, in_group=True, read_back=True):
             self.confirm()
             raise self.link.error(commands[0], f"{_listed(wrong)} did not move")
 

@@ -45,6 +45,8 @@ ROLES: dict[Role, type[Instrument]] = {
 }
 
 ROOM_CELSIUS = (15.0, 35.0)
+CUT_OFF_SECONDS = 1.0
+"""Assumed to be longer than an SMU runs on without its mains."""
 
 T = TypeVar("T", bound=Instrument)
 
@@ -96,6 +98,8 @@ class Bench:
         self.identities: dict[str, str] = {}
         self.reached: set[str] = set()
         """The devices that have ever answered, and so may have been switched on."""
+        self.abandoned = False
+        """Whether another process may have left the rack on. An SMU not yet heard may then be cut off."""
         self.left_on: set[str] = set()
         """Those of them that the last `make_safe` could not switch off."""
         self.ready = False
@@ -113,7 +117,7 @@ class Bench:
         self.drained = False
         """Whether every rail that is off is known to be empty."""
         self._usb_backend = usb_backend
-        self._supply_was_off = False
+        self._supply_was_off = self._smu_was_cut_off = False
         self._patience = patience
         self._port: Port | None = None
 
@@ -222,7 +226,9 @@ class Bench:
 
         with uninterrupted():
             if not make_safe("smu"):
-                # Opening its relay under load does less harm than leaving it on an unpowered pin.
+                if "smu" in self.reached or self.abandoned:
+                    shutdown.step("switch", self._cut_off_smu, last=False)
+                # With no cut-off, opening its relay under load does less harm than leaving it on a dead pin.
                 rest.remove("switch")
                 make_safe("switch")
             shutdown.step("adapter", self._release_adapter)
@@ -239,10 +245,20 @@ class Bench:
             if self.person and self.temperature is not None and "forcer" not in self.instruments:
                 shutdown.step("thermometer", self._ask_for_heat_off)
             problems = shutdown.finish()
+            self._smu_was_cut_off &= "smu" in problems
+            if self._smu_was_cut_off:
+                problems["smu"] += f" (its mains cut-off, channel {self.hookup.cut_off}, was worked)"
             self.pace.volts.clear()
             self._supply_was_off = "psu" not in problems
             self.left_on = problems.keys() & self.reached
             return problems
+
+    def _cut_off_smu(self) -> None:
+        """Only once until it answers again, or it would never finish starting."""
+        if self.hookup.cut_off and self.need("smu", Smu).may_be_on and not self._smu_was_cut_off:
+            self._reach("switch")
+            self.need("switch", Switch).pulse(self.hookup.cut_off, CUT_OFF_SECONDS)
+            self._smu_was_cut_off = True
 
     def _let_followers_fall(self) -> None:
         """Inputs are rated against the chip's supply, so that must outlast the rails that follow it."""

@@ -53,6 +53,11 @@ class Instrument(ABC):
 class Smu(Instrument):
     """Currents are positive out of the terminal. With the output off, the terminal is open."""
 
+    @property
+    def may_be_on(self) -> bool:
+        """False only if the output has been seen off, and not been switched on since. Sends nothing."""
+        return True
+
     @abstractmethod
     def source_voltage(self, volts: float, limit: float) -> Reading:
         """Set the level and the current limit, and give the level with the source's accuracy.
@@ -153,6 +158,12 @@ class Switch(Instrument):
 
     @abstractmethod
     def open(self, channels: Collection[int]) -> None: ...
+
+    def pulse(self, channel: int, seconds: float) -> None:
+        """Close one channel for a while, from any state and without moving any other."""
+        self.close([channel])
+        self.link.clock.sleep(seconds)
+        self.open([channel])
 
     @abstractmethod
     def modules(self) -> dict[int, str]:

@@ -25,6 +25,7 @@ def main(args: argparse.Namespace) -> int:
 
     rack = load_rack(args.rack)
     station = Station(rack, load_board(chips_on(rack)[0]), Part())
+    station.bench.abandoned = True
     try:
         with nullcontext() if args.force else rack_lock(rack, wait=args.wait):
             problems = station.close()

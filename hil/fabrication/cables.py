@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hil.fabrication.connectors import COIL_SUPPLY
 from hil.fabrication.design import Design
 from hil.fabrication.sheets import as_csv
-from hil.wiring.hookup import Hookup
+from hil.wiring.hookup import CUT_OFF, Hookup
 from hil.wiring.rack import RackFile
 from hil.wiring.ways import TERMINALS
 
@@ -51,6 +51,11 @@ class Cables:
             yield from self._instrument(terminal)
         yield from self._matrix_columns()
         yield from self._relays()
+        if channel := self._hookup.cut_off:
+            note = (
+                "optional; it works a contactor that breaks the SMU's mains, and never carries mains itself"
+            )
+            yield Wire(CUT_OFF, f"switch channel {channel} NO", "mains contactor's coil", note=note)
         for role, what in (("forcer", "thermocouple"), ("thermometer", "sensor")):
             if role in self._rack.instruments:
                 yield Wire("temperature", f"{role} {what}", "U1", note="on top of the package")

@@ -125,6 +125,7 @@ def _guard() -> None:
     rack = RackFile.model_validate(orders["rack"])
     # Everything is loaded now, while there is time.
     station = Station(rack, BoardFile.model_validate(orders["board"]), Part())
+    station.bench.abandoned = True
     with guardian_lock(rack):
         guarded = holders(rack)
         _say(_READY, 1)

@@ -49,6 +49,8 @@ class Circuit:
         """What would have damaged a real board, by pin, relay or `JUNCTION`."""
         self.stuck_relays: dict[int, bool] = {}
         """Contacts that stay closed (True) or open (False) whatever the coil does."""
+        self.off_the_board: dict[int, Callable[[bool], None]] = {}
+        """What the switch's other channels do as they close and open."""
         self.recordings: dict[Net, list[Signal]] = {}
         self.sources: dict[str, Source] = {}
         self.made: set[str] = set()
@@ -168,7 +170,9 @@ class Circuit:
         return farads > siemens * seconds
 
     def set_relay(self, channel: int, closed: bool) -> None:
-        if channel in self._switched:
+        if channel in self.off_the_board:
+            self.off_the_board[channel](self.stuck_relays.get(channel, closed))
+        elif channel in self._switched:
             self.connect(self._switched[channel], self.stuck_relays.get(channel, closed))
 
     def connect(self, name: str, closed: bool) -> None:

@@ -1,5 +1,6 @@
 """A whole simulated rack with one board on it."""
 
+import math
 from collections.abc import Sequence
 
 from hil.core.clock import VirtualClock
@@ -15,6 +16,8 @@ from hil.twin.port import CircuitPort
 from hil.wiring.board import BoardFile
 from hil.wiring.rack import RackFile
 
+_HOLD_UP_SECONDS = 0.5
+
 
 class TwinRack:
     def __init__(
@@ -29,6 +32,9 @@ class TwinRack:
             pins = CircuitPort(self.circuit, self.circuit.hookup.board)
             self._adapter = AdapterBackend(rack.adapter.model, self.clock, pins)
         self.instruments = build_instruments(rack, self.circuit, part.seed)
+        self._mains_cut_at = math.inf
+        if channel := self.circuit.hookup.cut_off:
+            self.circuit.off_the_board[channel] = self._cut_mains
         if part.noise_seed:
             for role, instrument in self.instruments.items():
                 instrument.random.seed(f"{part.seed}/{role}/{part.noise_seed}")
@@ -41,6 +47,12 @@ class TwinRack:
         if self._adapter is None:
             raise UsageError(f"rack {self._rack.name!r} has no adapter")
         return self._adapter
+
+    def _cut_mains(self, cut: bool) -> None:
+        """The SMU rides through a short break. Its output counts as on until it has started again."""
+        if "smu" in self.instruments and not cut and self.clock.time - self._mains_cut_at >= _HOLD_UP_SECONDS:
+            self.instruments["smu"].power_cycle()
+        self._mains_cut_at = self.clock.time if cut else math.inf
 
     def inject(self, fault: BenchFault) -> None:
         """From now on, whatever its `when`. A contact sticks when it next moves, or before the start."""

@@ -18,6 +18,8 @@ from hil.wiring.ways import TERMINALS, Way, find_cabling, lead, named_ways, patt
 FORMAT_1_CABLING = "34980a"
 """The channels that format 1 boards named themselves."""
 NO_WAY = Way("none")
+CUT_OFF = "cut_off:smu"
+"""The connection that takes the pin SMU off the mains."""
 _COLUMNS, _ROWS = 16, 4
 """A 34932A is two such matrices."""
 
@@ -44,6 +46,8 @@ class Hookup:
         self.taps = {net: name for name in taps for net in self._tapped[name]}
         """The connection that a switched lead to each of these nets needs too."""
         self._place_leads()
+        self.cut_off = self._cut_off_channel()
+        """The switch's channel for `CUT_OFF`, or 0."""
         self._check_channels_differ()
         self.channels = self._chosen() or self._wired_channels() or board.channels
         """The outputs that this bench tests."""
@@ -87,7 +91,7 @@ class Hookup:
         """The rack's own table goes first, then a format 1 board's channels, the cabling and the matrix."""
         own = dict(named_ways(self._own))
         for name, way in own.items():
-            if name not in (known := (*self.board.relays, *self.leads, *self._tapped)):
+            if name not in (known := (*self.board.relays, *self.leads, *self._tapped, CUT_OFF)):
                 raise self._error(unknown("connection", name, known))
             if way.kind == "clip" and name not in self.leads:
                 raise self._error(f'{name}: a relay cannot be a "clip"; write "wire" or "person"')
@@ -155,10 +159,22 @@ class Hookup:
         if (net == home or net.startswith(f"{home}_")) and moved in self.leads:
             self.ways[name], self.ways[moved] = self.ways[moved], self.ways[name]
 
+    def _cut_off_channel(self) -> int:
+        """The cabling's gives way to a board that needs that channel, and a format 1 rack never had it."""
+        way = self._named.get(CUT_OFF, NO_WAY)
+        if CUT_OFF in self._own:
+            if way.kind != "none" and not (way.channel and self._fitted(way.channel)):
+                raise self._error(f'{CUT_OFF}: expected a channel of one of the switch\'s modules, or "none"')
+            return way.channel
+        taken = way.channel in (each.channel for each in self.ways.values())
+        usable = self._rack.format > 1 and "smu" in self._rack.instruments and self._fitted(way.channel)
+        return way.channel if usable and not taken else 0
+
     def _check_channels_differ(self) -> None:
-        for channel, count in Counter(way.channel for way in self.ways.values() if way.channel).items():
+        channels = {name: way.channel for name, way in self.ways.items()} | {CUT_OFF: self.cut_off}
+        for channel, count in Counter(filter(None, channels.values())).items():
             if count > 1:
-                users = [name for name, way in self.ways.items() if way.channel == channel]
+                users = [name for name, its in channels.items() if its == channel]
                 raise self._error(f"switch channel {channel} is given to both {' and '.join(users[:2])}")
 
     def _chosen(self) -> tuple[str, ...]:

@@ -7,10 +7,16 @@ from datetime import date, timedelta
 
 import pytest
 
-from hil.catalogue import rack_path
+from hil.bench.ratings import RatingGuard
+from hil.catalogue import load_board, load_datasheet, load_rack, rack_path
 from hil.claims.verdict import Verdict
 from hil.cli.main import main
+from hil.core.errors import BenchError, InstrumentError, UsageError
 from hil.results import journal
+from hil.run.boards import board_class
+from hil.station import Station
+from hil.twin.part import Part
+from hil.wiring.rack import RackFile
 from tests.safety.campaign import observe, run_case
 
 LDS = {"chip": ["lds8141"], "claim": ["current_accuracy", "pwm_frequency"]}
@@ -55,6 +61,65 @@ def test_a_lasting_fault_is_an_error_that_names_it(fault, named):
     assert set(seen.verdicts.values()) == {Verdict.ERROR}
     assert re.search(named, seen.reasons)
     assert (seen.damage, seen.left_on) == ([], set())
+
+
+def lose_the_smu_while_it_is_on(connections=None):
+    """Gives the twin and the problems, once the rack has been made safe twice."""
+    rack = load_rack("twin")
+    rack = RackFile.model_validate(rack.model_dump() | {"connections": {"lds8141": connections or {}}})
+    wiring = load_board("lds8141")
+    station = Station(rack, wiring, Part())
+    station.bench.bring_to_known_state()
+    board = board_class("lds8141")(station.bench, RatingGuard(wiring, load_datasheet("lds8141").ratings))
+    with pytest.raises(InstrumentError), board.powered(), board.sink("LEDA1") as pin:
+        station.twin.instruments["smu"].inject("dead")
+        pin.current()
+    station.bench.make_safe()
+    problems = station.bench.make_safe()
+    assert station.bench.log.text().count(":ROUT:CLOS (@6020)") == (not connections)
+    station.bench.close()
+    return station.twin, problems
+
+
+def test_a_dead_smu_loses_its_mains_before_its_relay_opens():
+    twin, (problem,) = lose_the_smu_while_it_is_on()
+    assert twin.take_overstress(heat_allowed=False) == []
+    assert [source.level for source in twin.circuit.sources.values()] == [0.0]
+    assert twin.instruments["switch"].closed == set()
+    assert "cut-off, channel 6020" in problem
+
+
+def test_with_no_cut_off_it_is_still_taken_off_the_pin():
+    twin, _ = lose_the_smu_while_it_is_on({"cut_off:smu": "none"})
+    assert "with the SMU's output on" in twin.take_overstress(heat_allowed=False)[0]
+    assert twin.instruments["switch"].closed == set()
+
+
+@pytest.mark.parametrize("from_the_start", [True, False])
+def test_an_smu_that_the_run_has_not_switched_on_keeps_its_mains(from_the_start):
+    station = Station(load_rack("twin"), load_board("lds8141"), Part())
+    if not from_the_start:
+        station.bench.bring_to_known_state()
+    station.twin.instruments["smu"].inject("dead")
+    with pytest.raises(BenchError, match="smu"):
+        station.bench.bring_to_known_state()
+    assert "6020" not in station.bench.log.text()
+    station.bench.close()
+
+
+def test_a_brief_cut_would_not_do(monkeypatch):
+    monkeypatch.setattr("hil.bench.bench.CUT_OFF_SECONDS", 0.1)
+    twin, _ = lose_the_smu_while_it_is_on()
+    assert twin.take_overstress(heat_allowed=False)
+
+
+@pytest.mark.parametrize(
+    ("way", "message"),
+    [({"switch": 3001}, "both open:LEDA1 and cut_off"), ({"switch": 7001}, "modules"), ("person", "modules")],
+)
+def test_a_cut_off_needs_a_channel_of_its_own(way, message):
+    with pytest.raises(UsageError, match=message):
+        lose_the_smu_while_it_is_on({"cut_off:smu": way})
 
 
 def test_a_forcer_that_never_settles_is_an_error():

@@ -140,6 +140,7 @@ def test_safe_switches_off_the_rest_when_one_instrument_is_dead(hil):
     assert served.outputs_on("supply_smu", "psu") == {"supply_smu", "psu"}
     result = hil("safe", "--rack", served.file)
     assert (result.returncode, "NOT known to be off: smu" in result.stdout) == (3, True)
+    assert "its mains cut-off" in result.stdout
     assert served.outputs_on("supply_smu", "psu") == set()
     assert served.ask("switch", ":ROUT:CLOS? (@1101)") == "0"
 
