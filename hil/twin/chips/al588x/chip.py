@@ -96,7 +96,7 @@ class Al588x(ChipTwin):
             return uvlo[parameter]
         if parameter == "preuvlo_threshold":
             return self.value("preuvlo_flag.falling")
-        known = true_value(self.sinks, self.faults, parameter, self._slot_of.get(channel), conditions)
+        known = true_value(self, self.sinks, self.faults, parameter, self._slot_of.get(channel), conditions)
         return super().truth(parameter, channel, conditions) if known is None else known
 
     # What the interface calls.
