@@ -24,7 +24,7 @@ class RampCourse:
 
     def setpoint(self, time: float) -> float:
         travelled = 0.0 if self._leaping else self._rate * (time - self._since + _HEAD_START_SECONDS)
-        return self._from + self.direction * min(travelled, abs(self._stop - self._from))
+        return self._from + self.direction * min(travelled, (self._stop - self._from) * self.direction)
 
     def skip_to(self, expected: Iterable[float], die: LaggingDie, now: float) -> None:
         """`expected` has the earliest temperature of each event to come, or NaN where that is not known."""
@@ -37,9 +37,12 @@ class RampCourse:
         self._from, self._leaping = here + self.direction * leap, True
 
     def go_on(self, die: LaggingDie, now: float) -> None:
-        """A leap ends once the die lags no more than it would on the ramp."""
+        """A leap ends once the die lags no more than it would on the ramp, which starts from the sensor."""
         lag = MOST_LAG_SECONDS * self._rate
         coolest, hottest = die.span
-        nearest = min(abs(coolest - self._from), abs(hottest - self._from))
-        if self._leaping and hottest - coolest <= lag and nearest <= max(lag, _ARRIVED_CELSIUS):
-            self._since, self._leaping = now, False
+        leading = hottest if self.direction > 0 else coolest
+        arrived = (self._from - leading) * self.direction <= max(
+            _HEAD_START_SECONDS * self._rate, _ARRIVED_CELSIUS
+        )
+        if self._leaping and arrived and hottest - coolest <= lag:
+            self._from, self._since, self._leaping = leading, now, False

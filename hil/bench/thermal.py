@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 
-from hil.bench.bench import Bench
+from hil.bench.bench import ROOM_CELSIUS, Bench
 from hil.bench.die_lag import spanning
 from hil.bench.ramp_course import RampCourse
 from hil.bench.ratings import RatingGuard
@@ -184,7 +184,8 @@ def still_warm(bench: Bench, thermal: Thermal) -> Iterator[None]:
     if not on_its_way or bench.damp or bench.person or "forcer" not in bench.instruments:
         yield
         return
-    thermal.cross(WARM_CELSIUS, towards=AMBIENT_CELSIUS)
+    thermal.cross(WARM_CELSIUS, towards=ROOM_CELSIUS[0])
+    thermal.head_for(AMBIENT_CELSIUS)
     bench.temperature = None
     try:
         yield

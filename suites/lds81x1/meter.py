@@ -85,6 +85,9 @@ class DeratingMeter:
         edge = self.edges.get(celsius // step * step + step) or self._next_edge(celsius)
         middle = celsius if edge is None else round(edge + step / 2, 1)
         if abs((reading := thermal.read()).value - middle) > step / 2:
+            # The die's last degrees take longest, so the air goes a step too far at first.
+            side = step if reading.value > middle else -step
+            thermal.cross(middle + side / 2, towards=middle - side)
             return thermal.reach(middle, 0.0)
         # A ramp has just brought the die into the step, and on the way to its middle it stays there.
         thermal.head_for(middle)
