@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -37,6 +37,16 @@ class Cost(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.seconds:.3g} s, {self.mebibytes:.0f} MiB"
+
+
+def taking_turns(*works: Callable[[], Cost], repeats: int) -> list[Cost]:
+    """The median of each. A change in the machine's speed then falls on them all."""
+    rounds = [[work() for work in works] for _ in range(repeats)]
+    return [_median(each) for each in zip(*rounds, strict=True)]
+
+
+def _median(costs: Iterable[tuple[float, float]]) -> Cost:
+    return Cost(*map(statistics.median, zip(*costs, strict=True)))
 
 
 @contextmanager
@@ -79,4 +89,4 @@ def python(*arguments: str, folder: Path, repeats: int = 1, source: Path | None 
         if process.wait():
             raise RuntimeError(f"{' '.join(arguments)} ended with status {process.returncode}")
         costs.append((time.perf_counter() - started, peak))
-    return Cost(*map(statistics.median, zip(*costs, strict=True)))
+    return _median(costs)

@@ -10,7 +10,7 @@ import pandas
 
 from benchmarks import fewest_moves
 from benchmarks.measure import RELEASE, Row, python, release, scratch
-from hil.bench.thermal import Thermal
+from hil.bench.thermal import Thermal, earliest
 from hil.core.reading import NotFound, Reading
 
 FLOOR = ("integration", "settling", "wire")
@@ -18,17 +18,22 @@ OVERHEAD = ("commands", "relays", "usb")
 
 
 def staircase(
-    thermal: Thermal, stop: float, events: Mapping[str, Callable[[], bool]], rate: float = 0, **_: Any
+    thermal: Thermal,
+    stop: float,
+    events: Mapping[str, Callable[[], bool]],
+    rate: float = 0,
+    *,
+    not_before: Mapping[str, float | None] | None = None,
 ) -> dict[str, Reading]:
-    """The usual method, over the same span: 1 °C steps with the bench's soak at each."""
-    start = round(thermal.read().value)
-    step = int(math.copysign(1, stop - start))
+    """The usual method, over the same spans: 1 °C steps with the bench's soak at each."""
+    celsius, expected = round(thermal.read().value), earliest(events, not_before)
+    step = int(math.copysign(1, stop - celsius))
     found: dict[str, Reading] = {}
-    for celsius in range(start + step, round(stop) + step, step):
+    while len(found) < len(events) and (stop - celsius) * step > 0:
+        gaps = [(expected[name] - celsius) * step for name in events.keys() - found]
+        celsius += step * (int(min(gaps)) if all(gap > 1 for gap in gaps) else 1)
         reading = thermal.reach(celsius)
         found |= {name: (reading - step / 2).widened(0.5) for name in events.keys() - found if events[name]()}
-        if len(found) == len(events):
-            break
     return {name: found.get(name, NotFound(unit="degC")) for name in events}
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from benchmarks.measure import Cost, Row, python, scratch
+from benchmarks.measure import Cost, Row, python, scratch, taking_turns
 
 HIL_SUITE = """
 import pytest
@@ -50,8 +50,10 @@ def _record(count: int) -> Cost:
 def rows() -> Iterator[Row]:
     with scratch() as folder:
         (folder / "peer.py").write_text(OPENHTF_TEST, encoding="utf-8")
-        peer = python("peer.py", folder=folder, repeats=3)
-    small, large = sorted(_record(100_000) for _ in range(3))[1], _record(1_000_000)
+        small, peer = taking_turns(
+            lambda: _record(100_000), lambda: python("peer.py", folder=folder), repeats=5
+        )
+    large = _record(1_000_000)
     met = 6 * small.seconds <= peer.seconds and small.mebibytes <= peer.mebibytes
     yield Row(
         "Recording 100,000 measurements",
