@@ -122,6 +122,18 @@ def test_bus_levels(board, verify):
                 verify.equal("bus_levels", answers, share == LEAST_HIGH, "an answer", high=share, vin=volts)
 
 
+@pytest.mark.claim("bus_levels")
+def test_a_falling_line_turns_between_the_levels(board, verify):
+    """The input may have hysteresis, so a level that is low on the way up need not be on the way down."""
+    if not board.at_hand("smu:SDAT"):
+        verify.left_out("bus_levels", "the level at which a falling line turns takes the SMU on SDAT")
+        return
+    for volts in board.supply_range(LOWEST_BUS_VOLTS):
+        for share in (LEAST_HIGH, MOST_LOW):
+            started = board.i2c_timing().starts_at(share)
+            verify.equal("bus_levels", started, share == MOST_LOW, "a START", low=share, vin=volts)
+
+
 @pytest.mark.claim("i2c_timing")
 def test_the_times_that_its_inputs_need(board, verify):
     """Each is shortened until the chip stops acknowledging, at both ends of the supply range."""
