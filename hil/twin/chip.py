@@ -203,12 +203,11 @@ class ChipTwin:
 
     def note_overstress(self, pins: Iterable[str], damage: dict[str, str]) -> None:
         """Add the first harm that each of these pins comes to."""
-        nets = self._net_of
         for pin in pins:
             if (rating := self._ratings[pin]) is None:
                 continue
-            node = nets[pin].node
-            low, high = rating.low, rating.high + nets[rating.above].node.on if rating.above else rating.high
+            node = self._net_of[pin].node
+            low, high = rating.low, self._highest(rating)
             if not (low <= node.on <= high and low <= node.off <= high):
                 for volts in (node.on, node.off):
                     if not low <= volts <= high and not self._raised_itself(pin, volts):

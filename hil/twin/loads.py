@@ -1,7 +1,7 @@
 """Everything on a net is a load: the current that it draws, as a piecewise-linear function of the voltage.
 
-A load is its corner points, in rising order, and continues straight beyond the first and the last. Its
-current never falls as the voltage rises, so each net has exactly one operating point.
+A load is its corner points, in rising order, and continues straight beyond the first and the last. Where no
+current falls as the voltage rises, a net has exactly one operating point. A bad part's current may fall.
 """
 
 import math

@@ -66,7 +66,7 @@ class Hookup:
         return {self.taps[net] for net in nets if net in self.taps}
 
     def made_by(self, *kinds: str) -> frozenset[str]:
-        return frozenset([name for name, way in self.ways.items() if way.kind in kinds])
+        return frozenset(name for name, way in self.ways.items() if way.kind in kinds)
 
     def why_not(self, name: str) -> str:
         """Why a connection has no way."""
